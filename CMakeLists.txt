@@ -1,0 +1,69 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(leastwork LANGUAGES CXX)
+
+option(LEASTWORK_WERROR "Treat compiler warnings as errors" OFF)
+option(LEASTWORK_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(LEASTWORK_AVX512 "Build the AVX-512 kernels on x86-64" ON)
+option(LEASTWORK_EMULATE_AVX512 "Run the eight-lane kernels on AVX2, to test them there" OFF)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "leastwork needs GCC or Clang: its kernels use their vector extensions")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Link-time optimisation could move wide instructions into the portable code.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+set(PYBIND11_FINDPYTHON ON)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+add_library(settings INTERFACE)
+target_include_directories(settings INTERFACE cpp)
+target_include_directories(settings SYSTEM INTERFACE extern/eigen)
+target_compile_definitions(settings INTERFACE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+target_compile_options(settings INTERFACE -Wall -Wextra -Wshadow -fno-math-errno -ffp-contract=fast)
+target_link_libraries(settings INTERFACE Threads::Threads)
+if(LEASTWORK_WERROR)
+  target_compile_options(settings INTERFACE -Werror)
+endif()
+if(LEASTWORK_SANITIZE)
+  target_compile_options(settings INTERFACE
+    -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  target_link_options(settings INTERFACE -fsanitize=address,undefined)
+endif()
+
+# A file named *.simd.cpp is compiled once per instruction set; see cpp/runtime/dispatch.hpp.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+set(kernels ${sources})
+list(FILTER kernels INCLUDE REGEX "\\.simd\\.cpp$")
+pybind11_add_module(_core ${sources})
+target_link_libraries(_core PRIVATE settings)
+
+# The linker keeps the first copy of an inline function, so wider sets must come later.
+function(add_kernels name lanes)
+  string(TOUPPER ${name} upper)
+  add_library(${name} OBJECT ${kernels})
+  target_link_libraries(${name} PRIVATE settings)
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_compile_definitions(${name} PRIVATE LW_SIMD=${name} LW_LANES=${lanes})
+  target_compile_definitions(settings INTERFACE LW_HAS_${upper})
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  add_kernels(avx2 4 -mavx2 -mfma)
+  if(LEASTWORK_EMULATE_AVX512)
+    add_kernels(avx512 8 -mavx2 -mfma -Wno-psabi)
+    target_compile_definitions(settings INTERFACE LW_EMULATE_AVX512)
+  elseif(LEASTWORK_AVX512)
+    add_kernels(avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
+  endif()
+endif()
+
+install(TARGETS _core DESTINATION leastwork)
