@@ -1,0 +1,13 @@
+#include "drazin/dense_lu.hpp"
+#include "drazin/direct_network.hpp"
+#include "metric/network_metric.hpp"
+#include "metric/system_metric.hpp"
+
+namespace leastwork::LW_SIMD {
+
+std::shared_ptr<Metric> dense_metric(const System& system) {
+  return std::make_shared<NetworkMetric<DirectNetwork<DenseLU<Pack>>>>(
+      system, std::make_shared<DensePlan>(*system.graph));
+}
+
+}  // namespace leastwork::LW_SIMD

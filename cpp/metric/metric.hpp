@@ -1,0 +1,51 @@
+// A friction tensor on the control space. This is all that the geodesic solvers know of a model.
+#pragma once
+
+#include <cstdint>
+
+#include "runtime/buffer.hpp"
+
+namespace leastwork {
+
+enum class Order : std::uint8_t { value, hessian };
+
+// Where the power P(u, v) = v . zeta(u) v and its derivatives lie in one point's record.
+// The second derivatives are row-major (m, m), with uv[k, l] = d^2 P / du_k dv_l.
+struct PowerRecord {
+  explicit PowerRecord(Index m)
+      : v(1 + m), uu(1 + 2 * m), uv(uu + m * m), vv(uv + m * m), size(vv + m * m) {}
+
+  Index u = 1;
+  Index v, uu, uv, vv, size;
+};
+
+// Immutable, so any number of threads may use one. Arrays are row-major. A point at which the
+// friction overflows, or is not defined, gets values that are not finite; an iterative solve that
+// misses its tolerance throws ConvergenceError.
+class Metric {
+ public:
+  explicit Metric(Index controls) : controls_(controls) {}
+  virtual ~Metric() = default;
+  Metric(const Metric&) = delete;
+  Metric& operator=(const Metric&) = delete;
+  Metric(Metric&&) = delete;
+  Metric& operator=(Metric&&) = delete;
+
+  Index controls() const { return controls_; }
+
+  // Writes one number per point for Order::value, and one PowerRecord for Order::hessian.
+  // Consecutive points are neighbours on a curve. `tolerance` is the relative error allowed in P.
+  virtual void power(const double* u, const double* v, Index count, Order order, double tolerance,
+                     double* out) const = 0;
+
+  // Writes (count, m, m).
+  virtual void friction(const double* u, Index count, double* out) const = 0;
+
+  // Writes (count, m, m, m), with [k, i, j] = d zeta_ij / du_k.
+  virtual void friction_gradient(const double* u, Index count, double* out) const = 0;
+
+ private:
+  Index controls_;
+};
+
+}  // namespace leastwork

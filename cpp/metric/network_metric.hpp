@@ -1,0 +1,139 @@
+// The metric of a jump process: runs the kernels over a batch of points, for any Network.
+#pragma once
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "metric/friction_kernel.hpp"
+#include "metric/metric.hpp"
+#include "metric/power_kernel.hpp"
+#include "runtime/threads.hpp"
+#include "runtime/watch.hpp"
+
+namespace leastwork::LW_SIMD {
+
+template <class Network>
+class NetworkMetric : public Metric {
+ public:
+  using T = typename Network::Real;
+  using Plan = typename Network::Plan;
+
+  NetworkMetric(System system, std::shared_ptr<const Plan> plan)
+      : Metric(system.landscape->controls), system_(std::move(system)), plan_(std::move(plan)) {}
+
+  void power(const double* u, const double* v, Index count, Order order, double tolerance,
+             double* out) const override {
+    if (order == Order::value) {
+      sweep({u, v, count, Depth::force, tolerance, 1, out}, [](Workspace& w) {
+        w.power.value(w.at, w.network, w.velocity.data(), w.result.data());
+      });
+    } else {
+      const Index width = PowerRecord(controls()).size;
+      sweep({u, v, count, Depth::coupling_rate, tolerance, width, out}, [](Workspace& w) {
+        w.power.hessian(w.at, w.network, w.velocity.data(), w.result.data());
+      });
+    }
+  }
+
+  void friction(const double* u, Index count, double* out) const override {
+    sweep({u, nullptr, count, Depth::force, kFrictionTolerance, controls() * controls(), out},
+          [](Workspace& w) { w.friction.friction(w.at, w.network, w.result.data()); });
+  }
+
+  void friction_gradient(const double* u, Index count, double* out) const override {
+    const Index width = controls() * controls() * controls();
+    sweep({u, nullptr, count, Depth::coupling, kGradientTolerance, width, out},
+          [](Workspace& w) { w.friction.gradient(w.at, w.network, w.result.data()); });
+  }
+
+ private:
+  // The gradient's error is linear in that of phi, where the friction's is quadratic.
+  static constexpr double kFrictionTolerance = 1e-8;
+  static constexpr double kGradientTolerance = 1e-16;
+  static constexpr double kWorkPerTask = 3e4;  // multiplications: some tens of microseconds
+  static constexpr Index kTableEntries = Index{1} << 23;  // per call of a landscape function
+
+  struct Batch {
+    const double* u;
+    const double* v;
+    Index count;
+    Depth depth;
+    double tolerance;
+    Index width;  // of one point's result
+    double* out;
+  };
+
+  struct Workspace {
+    Workspace(const System& system, const Plan& plan, Index width)
+        : at(*system.landscape, system.graph->degeneracy),
+          network(system, plan),
+          velocity(at.controls),
+          result(width) {}
+
+    Equilibrium<T> at;
+    Network network;
+    PowerKernel<Network> power;
+    FrictionKernel<Network> friction;
+    Buffer<T> velocity, result;
+  };
+
+  using Kernel = void (*)(Workspace&);
+
+  void sweep(const Batch& batch, Kernel kernel) const {
+    const Landscape& landscape = *system_.landscape;
+    const Index m = controls();
+    Stage stage("friction", batch.count);
+    LandscapeTables tables;
+    if (landscape.linear()) return share_out(batch, tables, kernel, stage);
+
+    const Index entries = landscape.states * (batch.depth > Depth::force ? 2 * m * m + m : m);
+    const Index most = std::max<Index>(kTableEntries / entries / 8, 1) * 8;
+    for (Index first = 0; first < batch.count; first += most) {
+      Batch part = batch;
+      part.u += first * m;
+      if (part.v != nullptr) part.v += first * m;
+      part.out += first * batch.width;
+      part.count = std::min(most, batch.count - first);
+      landscape.function(part.u, part.depth == Depth::coupling_rate ? part.v : nullptr, part.count,
+                         part.depth, tables);
+      share_out(part, tables, kernel, stage);
+    }
+  }
+
+  void share_out(const Batch& batch, const LandscapeTables& tables, Kernel kernel,
+                 Stage& stage) const {
+    const Index m = controls();
+    const double work =
+        plan_->work + static_cast<double>(system_.landscape->states * (batch.width + 10 * m + 30));
+    const Index run =
+        std::max(Network::run_length(*plan_), static_cast<Index>(kWorkPerTask / work));
+    const Index points = run * lanes_of<T>;
+    const Index tasks = (batch.count + points - 1) / points;
+    const bool worth_sharing =
+        tasks > 1 && work * static_cast<double>(tasks * run) > 6 * kWorkPerTask;
+    const int threads = worth_sharing ? thread_count() : 1;
+
+    std::vector<std::unique_ptr<Workspace>> workspaces(threads);
+    parallel_for(tasks, threads, [&](Index task, int slot) {
+      auto& owned = workspaces[slot];
+      if (!owned) owned = std::make_unique<Workspace>(system_, *plan_, batch.width);
+      Workspace& w = *owned;
+      w.network.begin_run(batch.tolerance);
+      const Index end = std::min(batch.count, (task + 1) * points);
+      for (Index first = task * points; first < end; first += lanes_of<T>) {
+        w.at.move_to(batch.u, tables, batch.depth, first, end);
+        if (batch.v != nullptr) gather_rows(batch.v, m, first, end, w.velocity.data());
+        w.network.prepare(w.at);
+        kernel(w);
+        scatter_rows(w.result.data(), 1 / system_.beta, batch.width, first, end, batch.out);
+      }
+      stage.advance(end - task * points);
+    });
+  }
+
+  System system_;
+  std::shared_ptr<const Plan> plan_;
+};
+
+}  // namespace leastwork::LW_SIMD

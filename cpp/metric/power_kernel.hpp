@@ -1,0 +1,183 @@
+// The power and its first two derivatives at one point per lane, in units of kT.
+//
+// With the drive g = F . v, less its mean,
+//   P = max_phi [ 2 <g phi> - sum_edges c drop(phi)^2 ].
+// Being a maximum, P has a gradient that needs no derivative of phi. The Hessian adds 2 r . L^-1 r,
+// where r is the derivative of the residual of L phi = pi g by u and v at fixed phi.
+#pragma once
+
+#include "metric/metric.hpp"
+#include "model/rates.hpp"
+#include "runtime/products.hpp"
+
+namespace leastwork::LW_SIMD {
+
+template <class Network>
+class PowerKernel {
+ public:
+  using T = typename Network::Real;
+
+  void value(const Equilibrium<T>& at, Network& network, const T* v, T* out) {
+    drive(at, v);
+    network.quadratic_form(drive_.data(), 1, out);
+  }
+
+  // Fills one PowerRecord.
+  void hessian(const Equilibrium<T>& at, Network& network, const T* v, T* out) {
+    const Index n = at.states;
+    const Index m = at.controls;
+    drive(at, v);
+    T* phi = phi_.reserve(n);
+    network.solve(drive_.data(), 1, phi);
+    at.centre(phi, 1, phi);
+
+    slope_.reserve(n);
+    pulled_.reserve(n * m);
+    residual_.reserve(n * 2 * m);
+    covariance_.reserve(m);
+    form_.reserve(4 * m * m);
+    const T twice_overlap = begin_states(at, out);
+    out[0] = twice_overlap - add_edges(at, network);
+    finish_states(at, out);
+    if (!at.linear()) add_nonlinear_terms(at, v, out);
+
+    const PowerRecord record(m);
+    const T* form = form_.data();
+    network.quadratic_form(residual_.data(), 2 * m, form_.data());
+    for (Index k = 0; k < m; ++k) {
+      for (Index l = 0; l < m; ++l) {
+        out[record.uu + k * m + l] += 2.0 * form[k * 2 * m + l] -
+                                      covariance_[k] * out[record.v + l] -
+                                      covariance_[l] * out[record.v + k];
+        out[record.uv + k * m + l] += 2.0 * form[k * 2 * m + m + l];
+        out[record.vv + k * m + l] = 2.0 * form[(m + k) * 2 * m + m + l];
+      }
+    }
+  }
+
+ private:
+  void drive(const Equilibrium<T>& at, const T* v) {
+    const Index m = at.controls;
+    T* g = drive_.reserve(at.states);
+    for (Index x = 0; x < at.states; ++x) {
+      T total{};
+      for (Index k = 0; k < m; ++k) total += at.force[x * m + k] * v[k];
+      g[x] = total;
+    }
+  }
+
+  // The terms that come from 2 <g phi>, which it returns.
+  T begin_states(const Equilibrium<T>& at, T* out) {
+    const Index n = at.states;
+    const Index m = at.controls;
+    const PowerRecord record(m);
+    T total{};
+    for (Index x = 0; x < n; ++x) {
+      phi_[x] *= 2.0 * at.probability[x];
+      total += slope_[x] = phi_[x] * drive_[x];
+    }
+    for (Index k = 0; k < m; ++k) {
+      T with_drive{};
+      T with_phi{};
+      for (Index x = 0; x < n; ++x) {
+        const T force = at.force[x * m + k];
+        with_drive += at.probability[x] * drive_[x] * force;
+        with_phi += pulled_[x * m + k] = phi_[x] * force;
+      }
+      covariance_[k] = with_drive;
+      out[record.v + k] = with_phi;
+    }
+    symmetric_product(at.force.data(), pulled_.data(), n, m, out + record.uv);
+    for (Index x = 0; x < n; ++x) {
+      for (Index k = 0; k < m; ++k) {
+        const T force = at.force[x * m + k];
+        residual_[x * 2 * m + k] = force * drive_[x] - covariance_[k];
+        residual_[x * 2 * m + m + k] = force;
+        pulled_[x * m + k] = T{};
+      }
+    }
+    return total;
+  }
+
+  // The terms that come from the dissipation, which it returns. With jump = F[x] - F[y],
+  //   c'' / c = (1 - share) F[x] F[x] + share F[y] F[y] - (share (1 - share) + bend) jump jump
+  // less the covariance of F. Each part becomes a weight on the states, so an edge costs O(m).
+  T add_edges(const Equilibrium<T>& at, const Network& network) {
+    const Index m = at.controls;
+    const T* force = at.force.data();
+    const T* root = at.root.data();
+    T* slope = slope_.data();
+    T* pulled = pulled_.data();
+    T* residual = residual_.data();
+    T dissipation{};
+    network.for_each_edge([&](Index x, Index y, const Transition<T>& rate, const T* drop) {
+      const T heat = times_conductance(rate, root[x], root[y], *drop, *drop);
+      const T share = rate.share;
+      const T stiffness = heat * (share * (1.0 - share) + rate.bend);
+      const T outflow = rate.forward * *drop;
+      const T inflow = rate.backward * *drop;
+      dissipation += heat;
+      slope[x] -= (1.0 - share) * heat;
+      slope[y] -= share * heat;
+      for (Index k = 0; k < m; ++k) {
+        const T jump = force[x * m + k] - force[y * m + k];
+        const T log_slope = force[x * m + k] - share * jump;
+        pulled[x * m + k] += stiffness * jump;
+        pulled[y * m + k] -= stiffness * jump;
+        residual[x * 2 * m + k] -= outflow * log_slope;
+        residual[y * 2 * m + k] += inflow * log_slope;
+      }
+    });
+    return dissipation;
+  }
+
+  void finish_states(const Equilibrium<T>& at, T* out) {
+    const Index n = at.states;
+    const Index m = at.controls;
+    const PowerRecord record(m);
+    for (Index x = 0; x < n; ++x) slope_[x] -= at.probability[x] * out[0];
+    for (Index k = 0; k < m; ++k) {
+      T total{};
+      for (Index x = 0; x < n; ++x) {
+        const T term = slope_[x] * at.force[x * m + k];
+        total += term;
+        pulled_[x * m + k] += term;
+      }
+      out[record.u + k] = total;
+    }
+    symmetric_product(at.force.data(), pulled_.data(), n, m, out + record.uu);
+  }
+
+  // Where the forces depend on u, so does the drive: dg/du_k = coupling[k, :] . v.
+  void add_nonlinear_terms(const Equilibrium<T>& at, const T* v, T* out) {
+    const Index m = at.controls;
+    const PowerRecord record(m);
+    for (Index x = 0; x < at.states; ++x) {
+      const T* coupling = &at.coupling[x * m * m];
+      const T* coupling_rate = &at.coupling_rate[x * m * m];
+      for (Index k = 0; k < m; ++k) {
+        T change{};
+        for (Index l = 0; l < m; ++l) change += coupling[k * m + l] * v[l];
+        residual_[x * 2 * m + k] += change;
+        out[record.u + k] += phi_[x] * change;
+        for (Index l = 0; l < m; ++l) {
+          const Index kl = k * m + l;
+          const T mixed = phi_[x] * change * at.force[x * m + l];
+          out[record.uu + kl] += slope_[x] * coupling[kl] + phi_[x] * coupling_rate[kl] + mixed;
+          out[record.uu + l * m + k] += mixed;
+          out[record.uv + kl] += phi_[x] * coupling[kl];
+        }
+      }
+    }
+  }
+
+  Buffer<T> drive_;       // g
+  Buffer<T> phi_;         // phi, and from begin_states on, 2 pi phi
+  Buffer<T> slope_;       // dP / d log(weight of a state)
+  Buffer<T> pulled_;      // (n, m): what multiplies F in a second derivative
+  Buffer<T> residual_;    // (n, 2m): r / pi
+  Buffer<T> covariance_;  // <F g>
+  Buffer<T> form_;
+};
+
+}  // namespace leastwork::LW_SIMD

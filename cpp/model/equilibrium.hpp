@@ -1,0 +1,140 @@
+// The equilibrium of a system at one control point per lane.
+#pragma once
+
+#include "model/landscape.hpp"
+#include "runtime/simd.hpp"
+
+namespace leastwork::LW_SIMD {
+
+// Lane i of out[k] is entry k of row first + i. Lanes past the last row repeat it.
+template <class T>
+void gather_rows(const double* rows, Index width, Index first, Index count, T* out) {
+  const double* row[lanes_of<T>];
+  for (Index i = 0; i < lanes_of<T>; ++i) row[i] = rows + std::min(first + i, count - 1) * width;
+  for (Index k = 0; k < width; ++k) {
+    T value{};
+    for (Index i = 0; i < lanes_of<T>; ++i) set_lane(value, i, row[i][k]);
+    out[k] = value;
+  }
+}
+
+// The inverse of gather_rows, with a factor.
+template <class T>
+void scatter_rows(const T* values, double factor, Index width, Index first, Index count,
+                  double* rows) {
+  for (Index i = 0; i < std::min(lanes_of<T>, count - first); ++i) {
+    double* row = rows + (first + i) * width;
+    for (Index k = 0; k < width; ++k) row[k] = factor * lane(values[k], i);
+  }
+}
+
+template <class T>
+class Equilibrium {
+ public:
+  Equilibrium(const Landscape& landscape, const std::vector<double>& degeneracy)
+      : states(landscape.states),
+        controls(landscape.controls),
+        energy(states),
+        boltzmann(states),
+        probability(states),
+        root(states),
+        force(states * controls),
+        landscape_(&landscape),
+        degeneracy_(&degeneracy),
+        point_(controls) {}
+
+  // Moves to rows first, first + 1, ... of the `count` points `u`, with depth >= Depth::force.
+  // A nonlinear landscape is read from the same rows of `tables`.
+  void move_to(const double* u, const LandscapeTables& tables, Depth depth, Index first,
+               Index count) {
+    const Index n = states;
+    const Index m = controls;
+    if (landscape_->linear()) {
+      gather_rows(u, m, first, count, point_.data());
+      const double* raw = landscape_->force.data();
+      for (Index x = 0; x < n; ++x) {
+        T total = splat<T>(landscape_->energy[x]);
+        for (Index k = 0; k < m; ++k) total -= raw[x * m + k] * point_[k];
+        energy[x] = total;
+      }
+      weigh();
+      centre(raw, m, force.data());
+      return;
+    }
+    gather_rows(tables.energy.data(), n, first, count, energy.data());
+    gather_rows(tables.force.data(), n * m, first, count, force.data());
+    weigh();
+    centre(force.data(), m, force.data());
+    const Index size = n * m * m;
+    if (depth >= Depth::coupling) {
+      gather_rows(tables.coupling.data(), size, first, count, coupling.reserve(size));
+      centre(coupling.data(), m * m, coupling.data());
+    }
+    if (depth >= Depth::coupling_rate) {
+      gather_rows(tables.coupling_rate.data(), size, first, count, coupling_rate.reserve(size));
+    }
+  }
+
+  // out = values - <values> for an (n, width) array; the two may be the same. The ground state's
+  // value is taken off first, so that a mean due to rare states alone keeps its digits.
+  template <class Value>
+  void centre(const Value* values, Index width, T* out) const {
+    for (Index k = 0; k < width; ++k) {
+      T base{};
+      for (Index i = 0; i < lanes_of<T>; ++i) {
+        set_lane(base, i, lane(values[ground[i] * width + k], i));
+      }
+      T mean{};
+      for (Index x = 0; x < states; ++x) mean += probability[x] * (values[x * width + k] - base);
+      for (Index x = 0; x < states; ++x) out[x * width + k] = (values[x * width + k] - base) - mean;
+    }
+  }
+
+  bool linear() const { return landscape_->linear(); }
+
+  Index states, controls;
+  Buffer<T> energy;       // beta V above the lowest state
+  Buffer<T> boltzmann;    // exp(-energy)
+  Buffer<T> probability;  // pi
+  Buffer<T> root;         // sqrt(pi), which underflows only twice as far up
+  Buffer<T> force;        // (n, m), less its mean
+  Buffer<T> coupling;     // (n, m, m), less its mean; nonlinear landscapes only
+  Buffer<T> coupling_rate;
+  Index ground[lanes_of<T>] = {};  // the state of lowest energy
+  bool underflows = false;         // whether some Boltzmann factor is too small to divide by
+
+ private:
+  void weigh() {
+    T lowest = energy[0];
+    T highest = energy[0];
+    T where{};
+    for (Index x = 1; x < states; ++x) {
+      where = energy[x] < lowest ? splat<T>(static_cast<double>(x)) : where;
+      lowest = min(lowest, energy[x]);
+      highest = max(highest, energy[x]);
+    }
+    for (Index i = 0; i < lanes_of<T>; ++i) ground[i] = static_cast<Index>(lane(where, i));
+    underflows = any(highest - lowest > 700.0);
+
+    const bool lumped = !degeneracy_->empty();
+    T partition{};
+    for (Index x = 0; x < states; ++x) {
+      energy[x] -= lowest;
+      const T half = exp(-0.5 * energy[x]);
+      boltzmann[x] = half * half;
+      root[x] = lumped ? half * std::sqrt((*degeneracy_)[x]) : half;
+      partition += root[x] * root[x];
+    }
+    const T norm = 1.0 / sqrt(partition);
+    for (Index x = 0; x < states; ++x) {
+      root[x] *= norm;
+      probability[x] = root[x] * root[x];
+    }
+  }
+
+  const Landscape* landscape_;
+  const std::vector<double>* degeneracy_;
+  Buffer<T> point_;
+};
+
+}  // namespace leastwork::LW_SIMD

@@ -1,0 +1,47 @@
+// State energies as a function of the controls. Everything here is in units of kT.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "model/graph.hpp"
+
+namespace leastwork {
+
+// How much of a landscape a computation needs. Each level includes those before it.
+enum class Depth : std::uint8_t { energy, force, coupling, coupling_rate };
+
+// A nonlinear landscape at a batch of points, in row-major arrays.
+struct LandscapeTables {
+  std::vector<double> energy;         // (points, n): beta V
+  std::vector<double> force;          // (points, n, m): F_k = -beta dV/du_k
+  std::vector<double> coupling;       // (points, n, m, m): dF_l/du_k
+  std::vector<double> coupling_rate;  // (points, n, m, m): d coupling/ds along the velocity
+};
+
+// Either linear, with beta V(u) = energy - force u, or given by `function`.
+struct Landscape {
+  // Fills the tables down to `depth` at `count` points. `v` is null above Depth::coupling_rate.
+  // It is only ever called on the thread that entered the core.
+  using Function = std::function<void(const double* u, const double* v, Index count, Depth depth,
+                                      LandscapeTables& tables)>;
+
+  Index states = 0;
+  Index controls = 0;
+  std::vector<double> energy;  // (n)
+  std::vector<double> force;   // (n, m)
+  Function function;
+
+  bool linear() const { return !function; }
+};
+
+// A controlled jump process. Work and friction computed in units of kT are divided by `beta`.
+struct System {
+  std::shared_ptr<const Graph> graph;
+  std::shared_ptr<const Landscape> landscape;
+  double beta = 1;
+};
+
+}  // namespace leastwork

@@ -1,0 +1,23 @@
+"""The errors that leastwork raises. The compiled core raises these same classes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from leastwork.protocols.protocol import Protocol
+
+
+class InputError(ValueError):
+    """The request cannot be met as posed. The message names the cause, place and remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """A computation did not reach its tolerance.
+
+    `protocol` is the best curve reached, or None where there is none.
+    """
+
+    def __init__(self, message: str, protocol: Protocol | None = None) -> None:
+        super().__init__(message)
+        self.protocol = protocol

@@ -1,0 +1,32 @@
+"""Finds a combination of controls that does nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from leastwork._checks import Array
+
+
+def idle_combination(effects: Array, tolerance: float = 1e-10) -> Array | None:
+    """Weights w, many of them exactly 0, with `effects @ w = 0`; None if there are none.
+
+    Column k of `effects` is what control k does. Columns are scaled to unit length first, so the
+    answer does not depend on the controls' units.
+    """
+    m = effects.shape[1]
+    size = np.abs(effects).max(axis=0)
+    if not size.all():
+        return np.eye(m)[np.argmin(size)]
+    unit = effects / size
+    length = np.linalg.norm(unit, axis=0)
+    triangle = np.zeros((m, m))
+    triangle[: len(effects)] = np.linalg.qr(unit / length, mode="r")
+    dependent = np.flatnonzero(np.abs(triangle.diagonal()) < tolerance)
+    if not dependent.size:
+        return None
+    k = dependent[0]
+    weights = np.zeros(m)
+    weights[:k] = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
+    weights[k] = -1
+    weights[np.abs(weights) < 100 * tolerance] = 0
+    return weights / (size * length)

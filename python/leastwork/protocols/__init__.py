@@ -1,0 +1,1 @@
+"""Protocols, and the solvers that find the best one."""
