@@ -1,0 +1,98 @@
+"""What the plots share: axes, line styles, and labels that show a user's names as they are."""
+
+from __future__ import annotations
+
+import functools
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+
+from leastwork.errors import InputError
+
+_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))
+_COLORS = (0, 1, 2, 3, 4, 5, 6, 9, 8)  # of the colour cycle; its grey is kept for "the rest"
+_LEGEND_WIDTH = 28
+_LEGEND_LINES = 20
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not {ax!r:.60}")
+    return ax
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """36 distinct styles. Neighbours differ in dashes too, so that both show where they overlap."""
+    return {"color": f"C{_COLORS[index % len(_COLORS)]}", "linestyle": _DASHES[index % 4]}
+
+
+def write(text: Text, words: str) -> None:
+    """Shows `words` literally, in fonts that have them. A character in no font is spelt \\uXXXX."""
+    own = font_manager.findfont(text.get_fontproperties())
+    families = list(text.get_fontfamily())
+    shown = []
+    for character in words:
+        if character == "\n" or font_manager.get_font(own).get_char_index(ord(character)):
+            shown.append(character)
+        elif character.isprintable() and (family := _family_with(character)):
+            shown.append(character)
+            families.append(family)
+        else:
+            shown.append(character.encode("unicode_escape").decode())
+    text.set(
+        text="".join(shown),
+        fontfamily=list(dict.fromkeys(families)),
+        parse_math=False,
+        usetex=False,
+    )
+
+
+def shorten(words: str, most: int = 60) -> str:
+    """Cuts out the middle, since names often differ at their ends."""
+    return words if len(words) <= most else f"{words[: most // 2]}…{words[1 - most // 2 :]}"
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """A legend of literal text: beside the axes if it is long and the figure can make room."""
+    labels = [
+        textwrap.fill(shorten(words, 5 * _LEGEND_WIDTH), _LEGEND_WIDTH) for _, words in entries
+    ]
+    lines = sum(label.count("\n") + 1 for label in labels)
+    figure = ax.figure.figure
+    place: dict[str, Any] = {"loc": "best", "framealpha": 0.85}
+    if lines > 3 and figure.get_layout_engine() is not None:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
+    box = ax.legend(
+        [handle for handle, _ in entries],
+        ["entry"] * len(entries),
+        fontsize="small",
+        handlelength=2.6,
+        ncols=1 + (lines - 1) // _LEGEND_LINES,
+        **place,
+    )
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        write(text, label)
+
+
+@functools.cache
+def _family_with(character: str) -> str | None:
+    for font in font_manager.fontManager.ttflist:
+        # These two map characters to placeholders or to unrelated symbols.
+        if font.name.startswith(("Last Resort", "cm")) or font.style != "normal":
+            continue
+        try:
+            if font_manager.get_font(font.fname).get_char_index(ord(character)):
+                return font.name
+        except (OSError, RuntimeError):  # uninstalled since it was listed, or unreadable
+            continue
+    return None
