@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <cmath>
-#include <sstream>
 
 #include "bindings/common.hpp"
 #include "metric/system_metric.hpp"
@@ -19,13 +18,7 @@ void require_finite(const Array& values, const Array& u, Index controls) {
   const double* bad = std::find_if(values.data(), end, [](double x) { return !std::isfinite(x); });
   if (bad == end) return;
   const Index point = (bad - values.data()) / (values.size() / (u.size() / controls));
-  std::ostringstream message;
-  message << "the friction is not finite at u = (";
-  for (Index k = 0; k < controls; ++k)
-    message << (k > 0 ? ", " : "") << u.data()[point * controls + k];
-  message << "): the model is undefined there, or a barrier of about 700 kT or more makes a "
-             "relaxation time overflow; stay away from that point, or lower the barrier";
-  throw InputError(message.str());
+  throw InputError(undefined_friction(u.data() + point * controls, controls));
 }
 
 // A tensor with `Rank` indices at each of a batch of points.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 #include "runtime/buffer.hpp"
 
@@ -47,5 +48,8 @@ class Metric {
  private:
   Index controls_;
 };
+
+// The message for a point at which a metric gave values that are not finite.
+std::string undefined_friction(const double* u, Index controls);
 
 }  // namespace leastwork

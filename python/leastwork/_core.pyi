@@ -82,3 +82,44 @@ class Spline:
     @property
     def coefficients(self) -> _Array: ...
     def evaluate(self, s: ArrayLike, velocity: bool = False) -> _Array: ...
+
+class Outcome:
+    converged: ClassVar[Outcome]
+    iteration_limit: ClassVar[Outcome]
+    stalled: ClassVar[Outcome]
+    singular: ClassVar[Outcome]
+    runaway: ClassVar[Outcome]
+
+class Geodesic:
+    @property
+    def curve(self) -> Spline: ...
+    @property
+    def cost(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def length(self) -> float: ...
+    @property
+    def outcome(self) -> Outcome: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def runaway_control(self) -> int: ...
+    @property
+    def runaway_sign(self) -> int: ...
+
+def geodesic(
+    metric: Metric,
+    guesses: Sequence[Spline],
+    relaxation: bool,
+    rtol: float,
+    max_iterations: int,
+    limits: ArrayLike,
+    random_starts: int,
+    seed: int,
+    watcher: _Watcher,
+) -> Geodesic: ...
+def integrate_cost(
+    metric: Metric, curve: Spline, rtol: float, watcher: _Watcher
+) -> tuple[float, float, float]: ...
+def saddle_index(metric: Metric, curve: Spline, limits: ArrayLike, watcher: _Watcher) -> int: ...

@@ -119,7 +119,7 @@ def _linear_landscape(energies: Any, controls: Any) -> tuple[tuple[str, ...], La
     energy = _checks.finite_array(energies, "energies")
     if energy.ndim != 1 or len(energy) < 2:
         raise InputError(
-            f"energies must hold one number for each of two or more states, not shape {energy.shape}"
+            f"energies has shape {energy.shape}; give one number for each of two or more states"
         )
     if not isinstance(controls, Mapping):
         raise InputError("controls must map each control's name to its force on every state")

@@ -1,0 +1,55 @@
+// Damped Newton descent from one start, on a mesh that it refines as it goes.
+#pragma once
+
+#include "geodesic/geodesic.hpp"
+#include "geodesic/step.hpp"
+#include "runtime/watch.hpp"
+
+namespace leastwork {
+
+class Descent {
+ public:
+  // `start` is used as it is. `stage` counts the steps.
+  Descent(const Metric& metric, const GeodesicOptions& options, Spline start, std::uint64_t seed,
+          Stage& stage);
+
+  // Goes on until the estimated relative error of the cost is within `rtol`.
+  Outcome converge(double rtol);
+
+  // Estimates the error of the curve in hand, without moving it.
+  void assess();
+
+  // If the curve is near a saddle, steps off it and returns true.
+  bool leave_saddle(double tolerance);
+
+  const Expansion& at() const { return at_; }
+  double cost() const { return cost_; }
+  double error() const { return error_; }
+  Geodesic result(Outcome outcome) const;
+
+ private:
+  Outcome minimise(double tolerance);
+  std::optional<Step> damped_step();
+  bool try_step(const Step& step, double t);
+  bool resolve();
+  bool refine(const std::vector<int>& parts);
+  void estimate();
+
+  const Metric* metric_;
+  const GeodesicOptions* options_;
+  Stage* stage_;
+  Random random_;
+  Expansion at_, trial_;
+  BandFactor factor_;
+  std::vector<Panel> panels_;  // the finer rule on the curve in hand, or empty
+  Vector excess_;              // each element's part of the error
+  double damping_ = 0;
+  double radius_;         // the longest reach allowed to a step
+  double unchecked_ = 0;  // the reach of the steps since the last check by the finer rule
+  double remaining_ = 0;  // what Newton could still gain on this mesh
+  double cost_ = 0;
+  double error_;
+  Index iterations_ = 0;
+};
+
+}  // namespace leastwork

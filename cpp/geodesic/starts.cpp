@@ -1,0 +1,177 @@
+#include "geodesic/starts.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "runtime/errors.hpp"
+
+namespace leastwork {
+namespace {
+
+constexpr int kFirstCells = 24;
+constexpr int kMostRounds = 40;
+constexpr double kRoughTolerance = 1e-4;
+constexpr double kPi = 3.141592653589793;
+
+// Where coefficient i has most of its weight: the mean of its three inner knots.
+double greville(const Vector& breaks, Index i) {
+  const auto last = static_cast<Index>(breaks.size()) - 1;
+  double total = 0;
+  for (Index j = i - 2; j <= i; ++j) total += breaks[std::clamp<Index>(j, 0, last)];
+  return total / 3;
+}
+
+Vector speeds_at(const Metric& metric, const Spline& curve, const Vector& t) {
+  const Index m = curve.controls;
+  const auto count = static_cast<Index>(t.size());
+  Vector u(count * m);
+  Vector v(count * m);
+  Vector speed(count);
+  for (Index i = 0; i < count; ++i) curve.evaluate(t[i], &u[i * m], &v[i * m]);
+  metric.power(u.data(), v.data(), count, Order::value, kRoughTolerance, speed.data());
+  for (Index i = 0; i < count; ++i) {
+    if (std::isfinite(speed[i]) && speed[i] >= 0) {
+      speed[i] = std::sqrt(speed[i]);
+      continue;
+    }
+    throw InputError(undefined_friction(&u[i * m], m));
+  }
+  return speed;
+}
+
+// The mean over a cell of a speed that changes exponentially from a to b.
+double mean_speed(double a, double b) {
+  if (!(a > 0 && b > 0) || std::abs(a - b) < 1e-3 * a) return (a + b) / 2;
+  return (b - a) / (std::log(b) - std::log(a));
+}
+
+// The inverse of the rising piecewise-linear function through (i, table[i]): a cell and a fraction.
+std::pair<std::size_t, double> locate(const Vector& table, double value) {
+  const std::size_t i =
+      std::upper_bound(table.begin() + 1, table.end() - 1, value) - table.begin() - 1;
+  const double span = table[i + 1] - table[i];
+  return {i, span > 0 ? std::clamp((value - table[i]) / span, 0.0, 1.0) : 1.0};
+}
+
+// If a quantity's slope grows by `ratio` over a cell, the fraction of its change at fraction x.
+double exponential_fraction(double ratio, double x) {
+  return std::abs(ratio - 1) < 1e-3 ? x : std::expm1(x * std::log(ratio)) / (ratio - 1);
+}
+
+}  // namespace
+
+ArcLength::ArcLength(const Metric& metric, const Spline& curve, double rtol) {
+  for (int i = 0; i <= kFirstCells; ++i) t_.push_back(static_cast<double>(i) / kFirstCells);
+  speed_ = speeds_at(metric, curve, t_);
+  const auto measure = [this] {
+    s_.assign(1, 0.0);
+    for (std::size_t i = 1; i < t_.size(); ++i) {
+      s_.push_back(s_.back() + (t_[i] - t_[i - 1]) * mean_speed(speed_[i - 1], speed_[i]));
+    }
+    return s_.back();
+  };
+  for (int round = 0; round < kMostRounds; ++round) {
+    const double length = measure();
+    Vector middles;
+    for (std::size_t i = 1; i < t_.size(); ++i) {
+      const double most = (t_[i] - t_[i - 1]) * std::max(speed_[i - 1], speed_[i]);
+      if (most > length / 10) middles.push_back((t_[i - 1] + t_[i]) / 2);
+    }
+    if (middles.empty()) break;
+    const Vector found = speeds_at(metric, curve, middles);
+    for (std::size_t j = 0; j < middles.size(); ++j) {
+      const auto place = std::upper_bound(t_.begin(), t_.end(), middles[j]) - t_.begin();
+      t_.insert(t_.begin() + place, middles[j]);
+      speed_.insert(speed_.begin() + place, found[j]);
+    }
+  }
+  // Far out, a stretch of the path has next to no length. Giving it a share of the time that is
+  // below the tolerance keeps the elements there wide enough to represent.
+  const double length = measure();
+  if (!(length > 0)) {
+    throw InputError(
+        "the friction vanishes all along the way from start to end: the controls do nothing "
+        "there, or the fields are so strong that it underflows");
+  }
+  for (double& speed : speed_) speed = speed / length + std::max(rtol / 10, 1e-11);
+  const double total = measure();
+  for (double& s : s_) s /= total;
+}
+
+double ArcLength::parameter_at(double s) const {
+  const auto [i, fraction] = locate(s_, s);
+  const double ratio = speed_[i + 1] / speed_[i];
+  const double x =
+      std::abs(ratio - 1) < 1e-3 ? fraction : std::log1p(fraction * (ratio - 1)) / std::log(ratio);
+  return t_[i] + (t_[i + 1] - t_[i]) * std::min(x, 1.0);
+}
+
+Vector ArcLength::breaks() const {
+  Vector need{0};  // the number of elements wanted up to each sample
+  for (std::size_t i = 1; i < t_.size(); ++i) {
+    need.push_back(need.back() + 8 * (s_[i] - s_[i - 1]) +
+                   1 * std::abs(std::log(speed_[i] / speed_[i - 1])));
+  }
+  const auto count = static_cast<int>(std::ceil(std::min(need.back(), 200.0)));
+  Vector result{0};
+  for (int e = 1; e < count; ++e) {
+    const auto [i, x] = locate(need, need.back() * e / count);
+    const double s =
+        s_[i] + (s_[i + 1] - s_[i]) * exponential_fraction(speed_[i + 1] / speed_[i], x);
+    if (s > result.back() + 1e-13 && s < 1 - 1e-13) result.push_back(s);
+  }
+  result.push_back(1);
+  return result;
+}
+
+bool ArcLength::steady() const {
+  // A solution's speed is least even at its very ends, where that costs least.
+  const auto [slowest, fastest] = std::minmax_element(speed_.begin() + 1, speed_.end() - 1);
+  return *fastest < 1.2 * *slowest;
+}
+
+// Taking the path's own points as coefficients cannot overshoot, however uneven the breaks are.
+Spline constant_speed(const Metric& metric, const Spline& guess, double rtol) {
+  const ArcLength arc(metric, guess, rtol);
+  if (arc.steady() && guess.elements() >= 8 && guess.elements() <= 2000) return guess;
+  const Index m = guess.controls;
+  Spline curve{m, arc.breaks(), {}};
+  const Index count = curve.elements() + 3;
+  curve.coefficients.resize(count * m);
+  for (Index i = 0; i < count; ++i) {
+    const double t = i == count - 1 ? 1 : arc.parameter_at(greville(curve.breaks, i));
+    guess.evaluate(t, &curve.coefficients[i * m], nullptr);
+  }
+  return curve;
+}
+
+// Each control moves in proportion to the distance over which it changes the power.
+Spline bent(const Expansion& at, const Bounds& bounds, Random& random) {
+  const Index m = at.curve.controls;
+  const PowerRecord& layout = at.layout();
+  Spline curve = at.curve;
+  const Index count = curve.elements() + 3;
+  const double size = 1 * (0.5 + 1.5 * random.uniform());
+  for (Index k = 0; k < m; ++k) {
+    double sensitivity = 0;
+    for (Index e = 0; e < curve.elements(); ++e) {
+      const double* record = at.record(e, kGauss / 2);
+      const double slope = record[layout.u + k];
+      sensitivity += (curve.breaks[e + 1] - curve.breaks[e]) *
+                     (slope * slope / at.cost + std::abs(record[layout.uu + k * (m + 1)]) +
+                      record[layout.vv + k * (m + 1)] / 2);
+    }
+    const double scale = sensitivity > 0 ? size * std::sqrt(at.cost / sensitivity) : 0;
+    for (int wave = 1; wave <= 3; ++wave) {
+      const double amplitude = scale * random.bell() / wave;
+      for (Index i = 1; i < count - 1; ++i) {
+        const double phase = kPi * wave * static_cast<double>(i) / static_cast<double>(count - 1);
+        curve.coefficients[i * m + k] += amplitude * std::sin(phase);
+      }
+    }
+  }
+  bounds.clamp(curve);
+  return curve;
+}
+
+}  // namespace leastwork

@@ -1,0 +1,36 @@
+// Curves for a solver to start from.
+#pragma once
+
+#include "geodesic/bounds.hpp"
+#include "geodesic/expansion.hpp"
+#include "geodesic/random.hpp"
+
+namespace leastwork {
+
+// Arc length along a curve, to a few percent.
+class ArcLength {
+ public:
+  // Throws InputError if the friction is not finite somewhere on the curve.
+  ArcLength(const Metric& metric, const Spline& curve, double rtol);
+
+  // The curve's own parameter at the fraction s of its length.
+  double parameter_at(double s) const;
+
+  // Breaks for a spline that runs at constant speed: closer where the friction changes fast.
+  Vector breaks() const;
+
+  // Whether the curve has constant speed already.
+  bool steady() const;
+
+ private:
+  Vector t_, speed_, s_;
+};
+
+// The path of `guess` at about constant speed, on a coarse mesh. A guess that has both constant
+// speed and a mesh of its own, such as an earlier solution, comes back unchanged.
+Spline constant_speed(const Metric& metric, const Spline& guess, double rtol);
+
+// `at.curve` with a random smooth bend, large enough to reach other basins.
+Spline bent(const Expansion& at, const Bounds& bounds, Random& random);
+
+}  // namespace leastwork
