@@ -39,7 +39,7 @@ class Spins:
         self.difference = identity[self.tail] - identity[self.head]
 
     def linear_response(self, u):
-        """pi, the conductances, a generalised inverse of their Laplacian, and the centred forces."""
+        """pi, the conductances, an inverse of their Laplacian, and the centred forces."""
         exponent = u @ self.forces.T
         pi = np.exp(exponent - exponent.max(axis=1)[:, None])
         pi /= pi.sum(axis=1)[:, None]

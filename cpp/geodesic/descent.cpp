@@ -123,7 +123,7 @@ Outcome Descent::minimise(double tolerance) {
       damping_ = std::max(4 * damping_, 1e-2);
       radius_ = std::max(t * reach * 0.5, 0.5);
     } else if (t < 1) {
-      if (ratio > 0.6) radius_ = std::min(2 * radius_, 6);
+      if (ratio > 0.6) radius_ = std::min(2 * radius_, 6.0);
       if (t < 0.5) damping_ *= 1.5;
     } else if (ratio > 0.6) {
       damping_ = damping_ > 1e-3 ? damping_ / 4 : 0;
