@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leastwork import _core
 from leastwork._checks import Array
@@ -142,7 +143,9 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
     return energy - energy.min()
 
 
-def _along_tree(n: int, x: States, y: States, rise: Array, doubt: Array) -> tuple[Array, Array]:
+def _along_tree(
+    n: int, x: States, y: States, rise: Array, doubt: Array
+) -> tuple[Array, NDArray[np.bool_]]:
     """The energies that fit the most precise spanning tree exactly, and which edges it has."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree

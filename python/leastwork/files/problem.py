@@ -1,0 +1,121 @@
+"""Problem files: a model, the ends of its protocol, bounds and solver options, in TOML."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from leastwork import _checks
+from leastwork._checks import Array
+from leastwork.errors import InputError
+from leastwork.files.atomic import FilePath
+from leastwork.files.data import DataFiles
+from leastwork.files.document import check_keys, located, read_document, typed
+from leastwork.files.model_tables import build_model
+from leastwork.files.states import number, numbers
+from leastwork.models.base import Model
+from leastwork.protocols.problem import Problem
+
+SOLVER_KEYS = ("method", "rtol", "starts", "seed", "max_iterations", "initial")
+_KEYS = ("version", "model", "start", "end", "bounds", "solver")
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    """A file's model, and its other tables as parsed. `inputs` lists it and its data files."""
+
+    model: Model
+    document: dict[str, Any]
+    inputs: list[Path]
+
+    def problem(self) -> Problem:
+        with located(self.inputs[0]):
+            tables = check_keys(self.document, "the file", _KEYS, ("start", "end"))
+            return build_problem(self.model, tables["start"], tables["end"], tables.get("bounds"))
+
+    def options(self) -> dict[str, Any]:
+        with located(self.inputs[0]):
+            return solver_options(self.document.get("solver", {}))
+
+    def point(self, key: str) -> Array:
+        """The control point `start` or `end`."""
+        with located(self.inputs[0]):
+            tables = check_keys(self.document, "the file", _KEYS, [key])
+            return control_point(tables[key], self.model, key)
+
+
+def read_problem_file(path: FilePath) -> ProblemFile:
+    document, files = read_document(path), DataFiles(path)
+    with located(files.inputs[0]):
+        _require_top_level(document)
+        check_keys(document, "the file", _KEYS, ["model"])
+        return ProblemFile(build_model(document["model"], files), document, files.inputs)
+
+
+def load_problem(path: FilePath) -> Problem:
+    """The model, end points and bounds of a problem file. Its [solver] table is not applied.
+
+    >>> text = 'start = -1\\nend = 1\\nmodel = {kind = "spins", n_spins = 1, controls.h = [[0]]}'
+    >>> with open("spin.toml", "w") as file:
+    ...     print(text, file=file)
+    >>> lw.load_problem("spin.toml")
+    Problem(<Model: 2 states, controls h>, [-1.0], [1.0])
+    """
+    return read_problem_file(path).problem()
+
+
+def build_problem(model: Model, start: Any, end: Any, bounds: Any = None) -> Problem:
+    """From the parsed values of `start`, `end` and [bounds]."""
+    for name, pair in typed({} if bounds is None else bounds, "[bounds]", dict).items():
+        sides = pair if isinstance(pair, list) else []
+        if len(sides) != 2 or any(type(side) not in (int, float) for side in sides):
+            raise InputError(
+                f"bounds.{name} must be [low, high], with -inf or inf on an open side, "
+                f"not {pair!r:.60}"
+            )
+    return Problem(
+        model, control_point(start, model, "start"), control_point(end, model, "end"), bounds
+    )
+
+
+def control_point(value: Any, model: Model, where: str) -> Array:
+    """From a table by name, a list in the model's order, or one number."""
+    if isinstance(value, dict):
+        for key in value:
+            _checks.control_index(key, model.controls, where)
+        value = {key: number(item, f"{where}.{key}") for key, item in value.items()}
+        return _checks.point(value, model.controls, where)
+    values = numbers(value, where)
+    if values.ndim > 1 or values.size != len(model.controls):
+        raise InputError(
+            f"{where} must give one number for each of {_checks.listing(model.controls, 20)}, "
+            f"not {value!r:.60}"
+        )
+    return values.reshape(-1)
+
+
+def solver_options(table: Any, known: Collection[str] = SOLVER_KEYS) -> dict[str, Any]:
+    """The keywords for `geodesic` in a parsed [solver] table. It checks their ranges itself."""
+    options = dict(check_keys(table, "[solver]", known))
+    if "rtol" in options:
+        options["rtol"] = number(options["rtol"], "rtol")
+    if "initial" in options:
+        options["initial"] = numbers(options["initial"], "initial")
+    return options
+
+
+def _require_top_level(document: dict[str, Any]) -> None:
+    """TOML files a key under the last header above it, which surprises people."""
+    for name, table in document.items():
+        if not isinstance(table, dict):
+            continue
+        controls = table.get("controls") if name == "model" else None
+        for key in ("start", "end"):
+            inside = key in table or (isinstance(controls, dict) and key in controls)
+            if inside and key not in document:
+                raise InputError(
+                    f"{key!r} stands under a header, so it is part of [{name}]; "
+                    f"move it above the first header, or write it as the table [{key}]"
+                )

@@ -1,0 +1,188 @@
+"""Reads a sheet of cells as a matrix, as columns of values per state, or as a list of edges."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from leastwork import _checks
+from leastwork._checks import Array
+from leastwork.errors import InputError
+from leastwork.files.numbers import is_counting
+from leastwork.files.sheet import Sheet
+
+_INDEX_WORDS = {"", "state", "states", "name", "label", "index", "id", "unnamed0"}
+_SOURCE_WORDS = {"from", "source", "src", "origin", "start", "initial", "reactant"}
+_TARGET_WORDS = {"to", "target", "dst", "dest", "destination", "end", "final", "product"}
+
+
+@dataclass(frozen=True)
+class Matrix:
+    values: Any  # dense or sparse
+    states: list[str] | None = None
+    tentative: bool = False  # the names may be no more than the words of a title
+
+
+@dataclass(frozen=True)
+class Columns:
+    values: Array  # (states, columns)
+    names: list[str] | None = None
+    states: list[str] | None = None
+    lines: list[int] | None = None
+
+
+@dataclass(frozen=True)
+class EdgeList:
+    pairs: list[tuple[str, str]]
+    values: Array  # (edges, columns)
+    names: list[str] | None  # of the columns of values
+    places: list[str]  # where each edge was written, for messages
+
+
+def plain_word(heading: str) -> str:
+    """A heading without case, punctuation and a unit in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", heading.lower())
+
+
+def read_matrix(sheet: Sheet) -> Matrix:
+    labelled = sheet.dialect.labels
+    if sheet.dialect.header is None and len(sheet.body) > 2:
+        top, side = sheet.body[0].cells, sheet.column(0)[1:]
+        if len(side) == sheet.width - 1 and _repeats_labels(top, side):
+            sheet.take_header()
+            labelled = labelled is not False
+        elif len(side) == len(top) and is_counting(top):
+            sheet.take_header()
+    n = len(sheet.body)
+    heading = _heading(sheet, n) or _heading(sheet, n + 1)[1:]
+    if labelled is None:
+        side = sheet.column(0)
+        labelled = sheet.holds_text(0) or (
+            sheet.width == n + 1 and (is_counting(side) or sorted(side) == sorted(heading))
+        )
+    values = sheet.numbers(range(labelled, sheet.width))
+    if values.shape != (n, n):
+        hint = "; for a list of edges, use kind = 'edge_list'" * (sheet.width in (3, 4) and n > 4)
+        raise InputError(
+            f"lines {sheet.body[0].line} to {sheet.body[-1].line} hold {n} rows of "
+            f"{values.shape[1]} numbers, but the matrix must be square{hint}"
+        )
+    if not labelled:
+        named = len(set(heading)) == n and all(heading)
+        return Matrix(values, heading if named else None, sheet.commented or sheet.delimiter == " ")
+    states = _labels(sheet, 0)
+    place = {name: k for k, name in enumerate(heading)}
+    if place.keys() == set(states):
+        return Matrix(values[:, [place[name] for name in states]], states)
+    if sheet.header and place.keys() & states and not is_counting(heading):
+        missing = next(name for name in states if name not in place)
+        raise InputError(
+            f"line {sheet.header.line}: no column is headed {missing!r}, though a row is; "
+            "give rows and columns the same names"
+        )
+    named = is_counting(states) and len(place) == n and not sheet.commented
+    return Matrix(values, heading if named else states, named)
+
+
+def read_columns(sheet: Sheet, wanted: Sequence[str] | None) -> Columns:
+    """One row per state. `wanted` picks columns by heading; without a header all are read."""
+    first = 0
+    heading = _heading(sheet, sheet.width)
+    short = [] if heading else _heading(sheet, sheet.width - 1)
+    labelled = sheet.dialect.labels
+    if labelled is None:
+        counted = sheet.width > 1 and len(sheet.body) > 1 and is_counting(sheet.column(0))
+        index = plain_word(heading[0]) in _INDEX_WORDS if heading else counted
+        if counted and (index or short) and sheet.width > 2 and sheet.holds_text(1):
+            first = 1  # a running number stands before the names
+        if not heading and not short and wanted and len(wanted) == sheet.width:
+            index = False
+        labelled = sheet.width > 1 and (index or sheet.holds_text(first))
+    if short and labelled:
+        heading = ["", *short]
+    columns = list(range(first + labelled, sheet.width))
+    if heading and wanted and not (sheet.commented and set(wanted).isdisjoint(heading)):
+        for name in wanted:
+            if name not in heading:
+                known = [heading[k] for k in columns]
+                raise InputError(f"no column is headed {name!r}; {_checks.suggestion(name, known)}")
+        columns = [k for name in wanted for k, head in enumerate(heading) if head == name]
+    elif wanted:
+        heading = []
+    names = [heading[k] for k in columns] if heading else None
+    if sheet.header and names and (len(set(names)) < len(names) or not all(names)):
+        raise InputError(f"line {sheet.header.line}: give each column a heading of its own")
+    values = sheet.numbers(columns)
+    if len(values) == 1 and not labelled:  # one quantity, written across
+        return Columns(values.T, None, None if sheet.commented else names)
+    states = _labels(sheet, first) if labelled else None
+    return Columns(values, names, states, [row.line for row in sheet.body])
+
+
+def read_edges(sheet: Sheet) -> EdgeList:
+    """Two columns of states, in the order from and to unless the header says otherwise."""
+    if sheet.dialect.header is None and _ends(sheet.body[0].cells):
+        sheet.take_header()
+    heading = _heading(sheet, sheet.width)
+    if not heading and _heading(sheet, sheet.width - 1) and is_counting(sheet.column(0)):
+        heading = ["", *_heading(sheet, sheet.width - 1)]
+    columns = list(range(sheet.width))
+    if heading and not heading[0] and is_counting(sheet.column(0)):
+        del columns[0]  # a running number
+    if len(columns) < 2:
+        raise InputError(f"line {sheet.body[0].line}: an edge needs two states, from and to")
+    source, target = _ends(heading) or columns[:2]
+    columns = [k for k in columns if k not in (source, target)]
+    values = sheet.numbers(columns) if columns else np.empty((len(sheet.body), 0))
+    sheet.require_rectangle()
+    pairs = list(zip(sheet.column(source), sheet.column(target), strict=True))
+    states = {state for pair in pairs for state in pair}
+    nameless = [row for row, pair in zip(sheet.body, pairs, strict=True) if not all(pair)]
+    skipped = [row for row in sheet.ignored if len(states.intersection(row.cells[:3])) > 1]
+    for row in nameless + [row for row in skipped if len(row.cells) <= sheet.width]:
+        raise InputError(
+            f"line {row.line}: the edge is incomplete; give its two states and numbers"
+        )
+    names = [heading[k] for k in columns] if heading else None
+    if sheet.commented and not _ends(heading):
+        names = None
+    return EdgeList(pairs, values, names, [f"line {row.line}" for row in sheet.body])
+
+
+def _heading(sheet: Sheet, length: int) -> list[str]:
+    return sheet.header.cells if sheet.header and len(sheet.header.cells) == length else []
+
+
+def _repeats_labels(top: Sequence[str], side: Sequence[str]) -> bool:
+    """Whether a first row such as ',0,1,2' lists the labels of the other rows."""
+    corner = top[: len(top) - len(side)]
+    return (
+        len(corner) <= 1
+        and sorted(top[len(corner) :]) == sorted(set(side))
+        and not any(re.fullmatch(r"[-+.,\d]+([eEdD][-+]?\d+)?", cell) for cell in corner)
+    )
+
+
+def _ends(heading: Sequence[str]) -> list[int] | None:
+    """The columns that a header calls from and to."""
+    words = [plain_word(cell).removesuffix("state").removeprefix("state") for cell in heading]
+    source = [k for k, word in enumerate(words) if word in _SOURCE_WORDS]
+    target = [k for k, word in enumerate(words) if word in _TARGET_WORDS]
+    return source + target if len(source) == len(target) == 1 else None
+
+
+def _labels(sheet: Sheet, k: int) -> list[str]:
+    seen: dict[str, int] = {}
+    for (line, _), name in zip(sheet.body, sheet.column(k), strict=True):
+        if not name:
+            raise InputError(f"line {line}: the row has no label; name its state")
+        if seen.setdefault(name, line) != line:
+            raise InputError(
+                f"line {line}: the state {name!r:.60} already has a row, on line {seen[name]}; "
+                "drop or rename one"
+            )
+    return list(seen)
