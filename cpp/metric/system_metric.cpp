@@ -1,9 +1,104 @@
 #include "metric/system_metric.hpp"
 
-namespace leastwork {
+#include <algorithm>
+#include <string>
+#include <utility>
 
-std::shared_ptr<Metric> system_metric(const System& system, Solver /*solver*/) {
-  return LW_SIMD_SELECT(dense_metric)(system);
+#include "drazin/choice.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
+
+namespace leastwork {
+namespace {
+
+constexpr Index kAlwaysDense = 32;    // states, up to which "auto" analyses nothing
+constexpr Index kDenseInLanes = 128;  // states, up to which a Pack of dense matrices fits in cache
+[[maybe_unused]] constexpr double kFallbackWork = 1e11;  // multiplications: some seconds per point
+constexpr const char* kOtherSolvers = R"(use solver="iterative" or "auto", or a smaller system)";
+
+// A Metric that hands each call on to others.
+class Relay : public Metric {
+ public:
+  using Metric::Metric;
+
+  void power(const double* u, const double* v, Index count, Order order, double tolerance,
+             double* out) const override {
+    relay([&](const Metric& to) { to.power(u, v, count, order, tolerance, out); });
+  }
+  void friction(const double* u, Index count, double* out) const override {
+    relay([&](const Metric& to) { to.friction(u, count, out); });
+  }
+  void friction_gradient(const double* u, Index count, double* out) const override {
+    relay([&](const Metric& to) { to.friction_gradient(u, count, out); });
+  }
+
+ protected:
+  using Call = std::function<void(const Metric&)>;
+  virtual void relay(const Call& call) const = 0;
+};
+
+// Each thread holds factors of its own, so this uses no more threads than memory has room for.
+class Rationed : public Relay {
+ public:
+  Rationed(std::shared_ptr<Metric> metric, double bytes_per_thread)
+      : Relay(metric->controls()), metric_(std::move(metric)), bytes_(bytes_per_thread) {}
+
+ private:
+  void relay(const Call& call) const override {
+    struct Limit {
+      int previous;
+      ~Limit() { exchange_thread_limit(previous); }
+    };
+    const double threads = std::clamp<double>(memory_limit() / 2 / bytes_, 1, thread_count());
+    const Limit limit{exchange_thread_limit(static_cast<int>(threads))};
+    call(*metric_);
+  }
+
+  std::shared_ptr<Metric> metric_;
+  double bytes_;
+};
+
+// What the kernels hold for one point, beside the factors.
+double kernel_bytes(const System& system) {
+  const auto m = static_cast<double>(system.landscape->controls);
+  const double per_state = 10 + 4 * m + (system.landscape->linear() ? 0 : 2 * m * m);
+  return 8 * (static_cast<double>(system.graph->states) * per_state +
+              static_cast<double>(system.graph->edge_count()) * (4 + m));
+}
+
+std::shared_ptr<Metric> ordered_metric(const System& system, const Ordering& ordering) {
+  constexpr double kNegligible = 4e6;  // bytes
+  const Index lanes = LW_SIMD_SELECT(lane_count)();
+  const double bytes = factor_bytes(ordering) + kernel_bytes(system);
+  const double wide_bytes = bytes * static_cast<double>(lanes);
+  const bool wide = fills_little(ordering, lanes) && wide_bytes < memory_limit() / 4;
+  require_memory(bytes, "an LU of these " + std::to_string(system.graph->states) + " states",
+                 kOtherSolvers);
+  auto metric = wide ? LW_SIMD_SELECT(sparse_metric)(system, ordering)
+                     : LW_SIMD_SELECT(frontal_metric)(system, ordering);
+  if (bytes < kNegligible) return metric;
+  return std::make_shared<Rationed>(std::move(metric), wide ? wide_bytes : bytes);
+}
+
+std::shared_ptr<Metric> forced_dense_metric(const System& system) {
+  const Index n = system.graph->states;
+  if (n <= kDenseInLanes) return LW_SIMD_SELECT(dense_metric)(system);
+  const Ordering ordering = complete_ordering(n);
+  require_memory(factor_bytes(ordering), "a dense LU of " + std::to_string(n) + " states",
+                 R"(use solver="sparse", "iterative" or "auto")");
+  return ordered_metric(system, ordering);
+}
+
+}  // namespace
+
+std::shared_ptr<Metric> system_metric(const System& system, Solver solver) {
+  const Graph& graph = *system.graph;
+  if (solver == Solver::dense) return forced_dense_metric(system);
+  if (solver == Solver::automatic && graph.states <= kAlwaysDense) {
+    return forced_dense_metric(system);
+  }
+  return ordered_metric(system, ordering_or_refusal(graph, kOtherSolvers));
 }
 
 }  // namespace leastwork

@@ -6,13 +6,25 @@
 
 namespace leastwork {
 
+Neighbours::Neighbours(const Graph& graph)
+    : starts(graph.states + 1, 0), states(2 * graph.edges.size()) {
+  for (const auto [x, y] : graph.edges) {
+    ++starts[x];
+    ++starts[y];
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (Index e = graph.edge_count() - 1; e >= 0; --e) {
+    if (e % 65536 == 0) checkpoint();
+    const auto [x, y] = graph.edges[e];
+    states[--starts[x]] = y;
+    states[--starts[y]] = x;
+  }
+}
+
 std::vector<State> components(Index states, const std::vector<Edge>& edges) {
   std::vector<State> parent(states);
   std::iota(parent.begin(), parent.end(), 0);
-  const auto root = [&](State x) {
-    while (parent[x] != x) x = parent[x] = parent[parent[x]];
-    return x;
-  };
+  const auto root = [&](State x) { return find_root(parent, x); };
   for (const Edge& edge : edges) {
     const State a = root(edge.x);
     const State b = root(edge.y);

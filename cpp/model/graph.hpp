@@ -27,6 +27,30 @@ struct Graph {
   Index edge_count() const { return static_cast<Index>(edges.size()); }
 };
 
+// The states one jump away from each state.
+struct Neighbours {
+  struct Range {
+    const State* first;
+    const State* last;
+
+    const State* begin() const { return first; }
+    const State* end() const { return last; }
+    Index size() const { return last - first; }
+  };
+
+  explicit Neighbours(const Graph& graph);
+  Range of(Index x) const { return {states.data() + starts[x], states.data() + starts[x + 1]}; }
+
+  std::vector<Index> starts;
+  std::vector<State> states;
+};
+
+// The root of x in a forest where each root is its own parent. It shortens the path on the way.
+inline State find_root(std::vector<State>& parent, State x) {
+  while (parent[x] != x) x = parent[x] = parent[parent[x]];
+  return x;
+}
+
 // The connected component of each state, numbered in order of first appearance.
 std::vector<State> components(Index states, const std::vector<Edge>& edges);
 
