@@ -1,6 +1,7 @@
 // The friction tensor and its gradient at one point per lane, in units of kT.
 #pragma once
 
+#include "metric/power_kernel.hpp"
 #include "model/rates.hpp"
 
 namespace leastwork::LW_SIMD {
@@ -32,6 +33,7 @@ class FrictionKernel {
       for (Index k = 0; k < m; ++k) half[(i * m + j) * m + k] += weight * row[k];
     };
     for (Index x = 0; x < at.states; ++x) {
+      state_checkpoint<Network>(x);
       for (Index i = 0; i < m; ++i) {
         for (Index k = 0; k < m; ++k) {
           row[k] = force[x * m + k] * force[x * m + i];

@@ -2,12 +2,15 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
 #include "metric/friction_kernel.hpp"
 #include "metric/metric.hpp"
 #include "metric/power_kernel.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
 #include "runtime/watch.hpp"
 
@@ -64,14 +67,22 @@ class NetworkMetric : public Metric {
     double* out;
   };
 
+  static auto make_point(const System& system, [[maybe_unused]] const Plan& plan) {
+    if constexpr (is_iterative<Network>) {
+      return Network::make_point(system, plan);
+    } else {
+      return Equilibrium<T>(*system.landscape, system.graph->degeneracy);
+    }
+  }
+
   struct Workspace {
     Workspace(const System& system, const Plan& plan, Index width)
-        : at(*system.landscape, system.graph->degeneracy),
+        : at(make_point(system, plan)),
           network(system, plan),
           velocity(at.controls),
           result(width) {}
 
-    Equilibrium<T> at;
+    decltype(make_point(std::declval<System>(), std::declval<Plan>())) at;
     Network network;
     PowerKernel<Network> power;
     FrictionKernel<Network> friction;
@@ -83,7 +94,9 @@ class NetworkMetric : public Metric {
   void sweep(const Batch& batch, Kernel kernel) const {
     const Landscape& landscape = *system_.landscape;
     const Index m = controls();
-    Stage stage("friction", batch.count);
+    // A lone iterative solve reports its iterations instead.
+    std::optional<Stage> stage;
+    if (!is_iterative<Network> || batch.count > 1) stage.emplace("friction", batch.count);
     LandscapeTables tables;
     if (landscape.linear()) return share_out(batch, tables, kernel, stage);
 
@@ -102,7 +115,7 @@ class NetworkMetric : public Metric {
   }
 
   void share_out(const Batch& batch, const LandscapeTables& tables, Kernel kernel,
-                 Stage& stage) const {
+                 std::optional<Stage>& stage) const {
     const Index m = controls();
     const double work =
         plan_->work + static_cast<double>(system_.landscape->states * (batch.width + 10 * m + 30));
@@ -112,7 +125,8 @@ class NetworkMetric : public Metric {
     const Index tasks = (batch.count + points - 1) / points;
     const bool worth_sharing =
         tasks > 1 && work * static_cast<double>(tasks * run) > 6 * kWorkPerTask;
-    const int threads = worth_sharing ? thread_count() : 1;
+    int threads = worth_sharing ? thread_count() : 1;
+    if constexpr (is_iterative<Network>) threads = workspace_count(batch, tasks, threads);
 
     std::vector<std::unique_ptr<Workspace>> workspaces(threads);
     parallel_for(tasks, threads, [&](Index task, int slot) {
@@ -127,9 +141,32 @@ class NetworkMetric : public Metric {
         w.network.prepare(w.at);
         kernel(w);
         scatter_rows(w.result.data(), 1 / system_.beta, batch.width, first, end, batch.out);
+        if (is_iterative<Network> && stage) stage->advance();
       }
-      stage.advance(end - task * points);
+      if (!is_iterative<Network>) stage->advance(end - task * points);
     });
+  }
+
+  // How many runs to solve at once. A large system has one at a time, with the threads inside it.
+  int workspace_count(const Batch& batch, Index tasks, int threads) const {
+    constexpr Index kSharedIfIdle = 1 << 15;
+    constexpr Index kAlwaysShared = 1 << 19;
+    const Index n = system_.graph->states;
+    const Index m = controls();
+    Index columns = batch.v != nullptr ? 1 : m;
+    Index numbers = 2 + m + (batch.v != nullptr ? 1 : 0);  // per state, outside the Network
+    if (batch.depth > Depth::force) {
+      if (batch.v != nullptr) columns = 2 * m;
+      numbers += batch.v != nullptr ? 6 + 3 * m : 1 + 2 * m;
+      if (!system_.landscape->linear()) numbers += 2 * m * m;
+    }
+    const double bytes = Network::bytes(system_, columns) + static_cast<double>(8 * n * numbers);
+    require_memory(bytes,
+                   "this iterative solve on " + std::to_string(n) + " states with " +
+                       std::to_string(m) + (m > 1 ? " controls" : " control"),
+                   "use fewer states or controls, or couplings that have a symmetry");
+    if (n >= kAlwaysShared || (n >= kSharedIfIdle && 2 * tasks <= threads)) return 1;
+    return static_cast<int>(std::clamp<double>(memory_limit() / 2 / bytes, 1, threads));
   }
 
   System system_;

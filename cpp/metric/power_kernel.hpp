@@ -9,8 +9,24 @@
 #include "metric/metric.hpp"
 #include "model/rates.hpp"
 #include "runtime/products.hpp"
+#include "runtime/watch.hpp"
 
 namespace leastwork::LW_SIMD {
+
+// An iterative Network also has a Point, which is an Equilibrium, and the members make_point,
+// bytes and curvature_form; see iterative_network.hpp.
+template <class Network, class = void>
+inline constexpr bool is_iterative = false;
+template <class Network>
+inline constexpr bool is_iterative<Network, std::void_t<typename Network::Point>> = true;
+
+// Only an iterative Network is large enough for one pass over its states to take long.
+template <class Network>
+void state_checkpoint([[maybe_unused]] Index x) {
+  if constexpr (is_iterative<Network>) {
+    if (x % 65536 == 65535) checkpoint();
+  }
+}
 
 template <class Network>
 class PowerKernel {
@@ -43,7 +59,11 @@ class PowerKernel {
 
     const PowerRecord record(m);
     const T* form = form_.data();
-    network.quadratic_form(residual_.data(), 2 * m, form_.data());
+    if constexpr (is_iterative<Network>) {
+      network.curvature_form(residual_.data(), 2 * m, form_.data());
+    } else {
+      network.quadratic_form(residual_.data(), 2 * m, form_.data());
+    }
     for (Index k = 0; k < m; ++k) {
       for (Index l = 0; l < m; ++l) {
         out[record.uu + k * m + l] += 2.0 * form[k * 2 * m + l] -
@@ -60,6 +80,7 @@ class PowerKernel {
     const Index m = at.controls;
     T* g = drive_.reserve(at.states);
     for (Index x = 0; x < at.states; ++x) {
+      state_checkpoint<Network>(x);
       T total{};
       for (Index k = 0; k < m; ++k) total += at.force[x * m + k] * v[k];
       g[x] = total;
@@ -73,6 +94,7 @@ class PowerKernel {
     const PowerRecord record(m);
     T total{};
     for (Index x = 0; x < n; ++x) {
+      state_checkpoint<Network>(x);
       phi_[x] *= 2.0 * at.probability[x];
       total += slope_[x] = phi_[x] * drive_[x];
     }
@@ -80,6 +102,7 @@ class PowerKernel {
       T with_drive{};
       T with_phi{};
       for (Index x = 0; x < n; ++x) {
+        state_checkpoint<Network>(x);
         const T force = at.force[x * m + k];
         with_drive += at.probability[x] * drive_[x] * force;
         with_phi += pulled_[x * m + k] = phi_[x] * force;
@@ -89,6 +112,7 @@ class PowerKernel {
     }
     symmetric_product(at.force.data(), pulled_.data(), n, m, out + record.uv);
     for (Index x = 0; x < n; ++x) {
+      state_checkpoint<Network>(x);
       for (Index k = 0; k < m; ++k) {
         const T force = at.force[x * m + k];
         residual_[x * 2 * m + k] = force * drive_[x] - covariance_[k];
@@ -139,6 +163,7 @@ class PowerKernel {
     for (Index k = 0; k < m; ++k) {
       T total{};
       for (Index x = 0; x < n; ++x) {
+        state_checkpoint<Network>(x);
         const T term = slope_[x] * at.force[x * m + k];
         total += term;
         pulled_[x * m + k] += term;
@@ -153,6 +178,7 @@ class PowerKernel {
     const Index m = at.controls;
     const PowerRecord record(m);
     for (Index x = 0; x < at.states; ++x) {
+      state_checkpoint<Network>(x);
       const T* coupling = &at.coupling[x * m * m];
       const T* coupling_rate = &at.coupling_rate[x * m * m];
       for (Index k = 0; k < m; ++k) {

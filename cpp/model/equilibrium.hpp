@@ -75,6 +75,12 @@ class Equilibrium {
     }
   }
 
+  // Sets the weights alone, from beta V per state.
+  void set_energies(const T* values) {
+    std::copy_n(values, states, energy.data());
+    weigh();
+  }
+
   // out = values - <values> for an (n, width) array; the two may be the same. The ground state's
   // value is taken off first, so that a mean due to rare states alone keeps its digits.
   template <class Value>

@@ -1,0 +1,171 @@
+// A spanning tree of good conductors, which bounds the error of an iterative solve.
+//
+// The error of the variational friction is r . L^-1 r for the residual r: the heat of the currents
+// that r drives through the network. Any other routing of those currents makes more heat
+// (Thomson's principle), and on a tree the routing is unique and takes one pass. So the bound holds
+// on every tree, however slow a mode the iteration has missed. It is tight within a modest factor
+// if the tree runs downhill within each basin and joins the basins over their lowest passes.
+//
+// States are numbered as the Operator stores them. It gives
+//   descend(height, parent)                  a height for each state, and a lower neighbour or,
+//                                            at the bottom of a basin, the state itself;
+//   for_each_pass(x, height, ceiling, visit) visit(y, height of the edge) for every neighbour,
+//                                            unless all of the edges lie above the ceiling;
+//   rate(x, y), odds(x, y)                   the rate from x to y, and pi[x] / pi[y].
+#pragma once
+
+#include <limits>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "runtime/chunks.hpp"
+#include "runtime/simd.hpp"
+#include "runtime/watch.hpp"
+
+namespace leastwork::LW_SIMD {
+
+// Rises with x, lies within 0.06 of log(x), and is finite at 0.
+inline double rough_log(double x) {
+  std::int64_t bits = 0;
+  std::memcpy(&bits, &x, sizeof bits);
+  return (static_cast<double>(bits) * 0x1p-52 - 1023) * 0.6931471805599453;
+}
+
+template <class Operator>
+class SpanningTree {
+ public:
+  explicit SpanningTree(Index states)
+      : states_(states), parent_(states), order_(states), resistance_(states) {}
+
+  void grow(const Operator& op) {
+    double* height = resistance_.data();
+    op.descend(height, parent_.data());
+    join_basins(op, height);
+    make_root(op.ground);
+    sort_leaves_first();
+    for_chunks(0, states_, kChunk, [&](Index first, Index last) {
+      for (Index x = first; x < last; ++x) {
+        resistance_[x] = x == op.ground ? 0 : 1 / op.rate(x, parent_[x]);
+      }
+    });
+  }
+
+  // `flow` is the (states, C) residual, and is used up. The ground state absorbs what is left.
+  template <int C>
+  void heat(const Operator& op, double* flow, double* out) const {
+    const auto* root = reinterpret_cast<const double*>(op.root());
+    double total[C] = {};
+    for_states(states_ - 1, [&](Index k) {
+      const Index x = order_[k];
+      const Index y = parent_[x];
+      const double odds = op.odds(x, y);
+      const double weight = max(root[x], std::numeric_limits<double>::min());
+      for (int c = 0; c < C; ++c) {
+        const double current = flow[x * C + c];
+        total[c] += (weight * current) * resistance_[x] * (weight * current);
+        flow[y * C + c] += odds * current;
+      }
+    });
+    std::copy_n(total, C, out);
+  }
+
+ private:
+  static constexpr Index kChunk = 1 << 15;
+
+  struct Pass {
+    double height = std::numeric_limits<double>::infinity();
+    State from = -1, to = -1;
+  };
+
+  template <class Body>
+  static void for_states(Index count, Body body) {
+    for (Index first = 0; first < count; first += kChunk) {
+      if (first > 0) checkpoint();
+      const Index last = std::min(count, first + kChunk);
+      for (Index x = first; x < last; ++x) body(x);
+    }
+  }
+
+  // Numbers the trees of the forest, and returns their count.
+  Index label_basins(State* basin) const {
+    State count = 0;
+    for_states(states_, [&](Index x) { basin[x] = parent_[x] == x ? ~count++ : parent_[x]; });
+    if (count == 1) return 1;
+    // A negative entry is a label. Any other is an ancestor, twice as far off after each sweep.
+    for (State pending = 0; pending >= 0;) {
+      pending = -1;
+      for_states(states_, [&](Index x) {
+        const State next = basin[x];
+        pending &= basin[x] = basin[next < 0 ? x : next];
+      });
+    }
+    for_states(states_, [&](Index x) { basin[x] = ~basin[x]; });
+    return count;
+  }
+
+  // Boruvka's rounds: every group of basins spills over its lowest pass, until one group is left.
+  void join_basins(const Operator& op, const double* height) {
+    State* basin = order_.data();
+    const Index basins = label_basins(basin);
+    std::vector<State> group(basins);
+    std::iota(group.begin(), group.end(), 0);
+    const auto find = [&](State b) {
+      while (group[b] != b) b = group[b] = group[group[b]];
+      return b;
+    };
+    std::vector<Pass> lowest;
+    for (Index left = basins; left > 1;) {
+      lowest.assign(basins, Pass{});
+      for_states(states_, [&](Index x) {
+        const State own = group[basin[x]];
+        Pass& pass = lowest[own];
+        op.for_each_pass(x, height, pass.height, [&](Index y, double top) {
+          if (top < pass.height && group[basin[y]] != own) {
+            pass = {top, static_cast<State>(x), static_cast<State>(y)};
+          }
+        });
+      });
+      for_states(basins, [&](Index b) {
+        const Pass& pass = lowest[b];
+        if (pass.from < 0 || find(basin[pass.to]) == b) return;
+        make_root(pass.from);
+        parent_[pass.from] = pass.to;
+        group[b] = find(basin[pass.to]);
+        --left;
+      });
+      for_states(basins, [&](Index b) { group[b] = find(b); });
+    }
+  }
+
+  // Reverses the path from x to its root.
+  void make_root(State x) {
+    for (State child = x; true;) {
+      const State next = std::exchange(parent_[x], child);
+      if (next == x) return;
+      child = std::exchange(x, next);
+    }
+  }
+
+  // The root counts itself as a child, so it is never ready, and comes last.
+  void sort_leaves_first() {
+    Buffer<State> waiting(states_);
+    for_states(states_, [&](Index x) { waiting[x] = 0; });
+    for_states(states_, [&](Index x) { ++waiting[parent_[x]]; });
+    Index end = 0;
+    for_states(states_, [&](Index x) {
+      order_[end] = static_cast<State>(x);
+      end += waiting[x] == 0;
+    });
+    for_states(states_ - 1, [&](Index k) {
+      const State y = order_[end] = parent_[order_[k]];
+      end += --waiting[y] == 0;
+    });
+  }
+
+  Index states_;
+  Buffer<State> parent_, order_;
+  Buffer<double> resistance_;  // the inverse of the rate to the parent
+};
+
+}  // namespace leastwork::LW_SIMD

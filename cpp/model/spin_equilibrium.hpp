@@ -1,0 +1,130 @@
+// The equilibrium of a large spin system, tabulated from its couplings at each point.
+#pragma once
+
+#include <vector>
+
+#include "model/equilibrium.hpp"
+#include "model/walsh.hpp"
+#include "runtime/chunks.hpp"
+
+namespace leastwork::LW_SIMD {
+
+// To save memory it fills `probability` only for derivatives, and of `energy` and `boltzmann` only
+// the one that gives the rates: `energy` if the other underflows.
+class SpinEquilibrium : public Equilibrium<double> {
+ public:
+  SpinEquilibrium(const System& system, const SpinSystem& spins)
+      : Equilibrium(*system.landscape, system.graph->degeneracy),
+        spins_(&spins),
+        tile_(std::min(kWalshTile, states)),
+        coefficient_(spins.energy.size()),
+        base_(controls),
+        sums_(controls + 1) {
+    boltzmann = {};
+  }
+
+  void move_to(const double* u, const LandscapeTables& /*tables*/, Depth depth, Index first,
+               Index /*count*/) {
+    if (energy.size() == 0) std::swap(energy, boltzmann);
+    const double lowest = tabulate_energy(u + first * controls);
+    double tile[kWalshTile];
+    for (Index k = 0; k < controls; ++k) {
+      tabulate_force(k, ground[0] / tile_ * tile_, tile);
+      base_[k] = tile[ground[0] % tile_];
+    }
+    sum_chunks(0, states, kChunk, controls + 1, sums_.data(),
+               [&](Index begin, Index end, double* out) { weigh(begin, end, lowest, out); });
+    for_chunks(0, states, kChunk,
+               [&](Index begin, Index end) { normalise(begin, end, depth > Depth::force); });
+    if (!underflows) std::swap(energy, boltzmann);
+  }
+
+  bool finite() const { return std::isfinite(sums_[controls]); }
+
+ private:
+  static constexpr Index kChunk = 8 * kWalshTile;
+
+  // Finds the ground state too, and returns its energy.
+  double tabulate_energy(const double* u) {
+    for (Index c = 0; c < spins_->cluster_count(); ++c) {
+      coefficient_[c] = spins_->energy[c];
+      for (Index k = 0; k < controls; ++k)
+        coefficient_[c] -= spins_->force[c * controls + k] * u[k];
+    }
+    std::vector<double> least(states / tile_);
+    std::vector<double> most(states / tile_);
+    for_chunks(0, states, kChunk, [&](Index begin, Index end) {
+      for (Index first = begin; first < end; first += tile_) {
+        double* tile = &energy[first];
+        walsh_tile(spins_->clusters, coefficient_.data(), 1, first, tile_, tile);
+        Pack low = load(tile);
+        Pack high = low;
+        for (Index i = 0; i < tile_; i += kLanes) {
+          low = min(low, load(tile + i));
+          high = max(high, load(tile + i));
+        }
+        for (Index i = 1; i < kLanes; ++i) {
+          low[0] = min(low[0], low[i]);
+          high[0] = max(high[0], high[i]);
+        }
+        least[first / tile_] = low[0];
+        most[first / tile_] = high[0];
+      }
+    });
+    const double* tile =
+        &energy[(std::min_element(least.begin(), least.end()) - least.begin()) * tile_];
+    ground[0] = std::min_element(tile, tile + tile_) - energy.data();
+    underflows = *std::max_element(most.begin(), most.end()) - energy[ground[0]] > 700;
+    return energy[ground[0]];
+  }
+
+  void tabulate_force(Index k, Index first, double* tile) const {
+    walsh_tile(spins_->clusters, &spins_->force[k], controls, first, tile_, tile);
+  }
+
+  // Writes the sum of each force, less the ground state's, and then of 1, with Boltzmann weights.
+  void weigh(Index begin, Index end, double lowest, double* sums) {
+    const Index m = controls;
+    double tile[kWalshTile];
+    std::fill_n(sums, m + 1, 0.0);
+    for (Index first = begin; first < end; first += tile_) {
+      Pack partition{};
+      for (Index x = first; x < first + tile_; x += kLanes) {
+        const Pack above = load(&energy[x]) - lowest;
+        const Pack half = exp(-0.5 * above);
+        store(&root[x], half);
+        store(&energy[x], underflows ? above : half * half);
+        partition += half * half + 0.0 * above;
+      }
+      sums[m] += sum(partition);
+      for (Index k = 0; k < m; ++k) {
+        tabulate_force(k, first, tile);
+        Pack total{};
+        for (Index i = 0; i < tile_; i += kLanes) {
+          const Pack excess = load(tile + i) - base_[k];
+          const Pack half = load(&root[first + i]);
+          total += half * excess * half;
+          for (Index j = 0; j < kLanes; ++j) force[(first + i + j) * m + k] = excess[j];
+        }
+        sums[k] += sum(total);
+      }
+    }
+  }
+
+  void normalise(Index begin, Index end, bool with_probability) {
+    const Index m = controls;
+    const double norm = 1 / std::sqrt(sums_[m]);
+    for (Index x = begin; x < end; ++x) root[x] *= norm;
+    for (Index x = begin; with_probability && x < end; ++x) probability[x] = root[x] * root[x];
+    for (Index k = 0; k < m; ++k) {
+      const double mean = sums_[k] / sums_[m];
+      for (Index x = begin; x < end; ++x) force[x * m + k] -= mean;
+    }
+  }
+
+  const SpinSystem* spins_;
+  Index tile_;
+  std::vector<double> coefficient_, base_, sums_;
+};
+
+}  // namespace leastwork::LW_SIMD
