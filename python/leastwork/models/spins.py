@@ -14,9 +14,16 @@ from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.models.base import Model, StateModel, model_options
 from leastwork.models.landscape import LinearLandscape
+from leastwork.models.redundancy import idle_combination
 
 Cluster: TypeAlias = tuple[int, ...]
 Couplings: TypeAlias = Iterable[Sequence[int]] | Mapping[Cluster, float]
+
+_MOST_SPINS = 30
+_MANY_SPINS = 13  # from here on an LU of all the states takes seconds
+_GAIN_THAT_PAYS = 6  # a state with stored edges costs about this many matrix-free ones
+_BYTES_PER_ENTRY = {"dense": 26, "sparse": 4}  # of the whole matrix, in an LU of spin flips
+_FEWER = "use fewer spins, or couplings that have more symmetry"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,13 +42,84 @@ class SpinModel(StateModel):
 
     @cached_property
     def _landscape(self) -> LinearLandscape:
-        spins = 2.0 * ((np.arange(self.n_states)[:, None] >> np.arange(self.n_spins)) & 1) - 1
-        products = np.stack([spins[:, list(c)].prod(axis=1) for c in self.clusters], axis=1)
-        return LinearLandscape(-products @ self.fixed, products @ self.weights)
+        self._require_memory(8 * (1 + len(self.controls)), "a table of the energies and forces")
+        return LinearLandscape(*self._spins(1.0).tables())
 
     @cached_property
     def _graph(self) -> _core.Graph:
+        # Whatever asks for the graph also keeps rates on its edges.
+        self._require_memory(40 * self.n_spins, "a list of the transitions")
         return _core.hypercube(self.n_spins, _core.RateLaw.__members__[self.rates])
+
+    @cached_property
+    def _reduced_system(self) -> _core.System:
+        if self._lumping is None:
+            return self._system
+        _core.require_memory(self._lumping.bytes, f"lumping {self.n_spins} spins", _FEWER)
+        return self._lumping.system()
+
+    @cached_property
+    def _metric(self) -> _core.Metric:
+        if self._matrix_free:
+            return self._spins(self.beta).flip_metric()
+        return super()._metric
+
+    def _idle_combination(self, u: Array) -> Array | None:
+        return self._idle
+
+    @cached_property
+    def _idle(self) -> Array | None:
+        # The products of distinct clusters are orthogonal, so no state needs to be visited.
+        return idle_combination(self.weights)
+
+    def _spins(self, beta: float) -> _core.SpinSystem:
+        return _core.SpinSystem(
+            self.n_spins,
+            [sum(1 << i for i in cluster) for cluster in self.clusters],
+            -beta * self.fixed,
+            beta * self.weights,
+            _core.RateLaw.__members__[self.rates],
+            beta,
+        )
+
+    @cached_property
+    def _lumping(self) -> _core.Lumping | None:
+        """The symmetry of the couplings, if there is one and it may be used."""
+        lumping = _core.Lumping(self._spins(self.beta)) if self.symmetry else None
+        return lumping if lumping is not None and lumping.order > 1 else None
+
+    @property
+    def _fewest_states(self) -> float:
+        return self.n_states if self._lumping is None else self._lumping.fewest_orbits
+
+    @property
+    def _matrix_free(self) -> bool:
+        least = {"auto": _MANY_SPINS, "iterative": 4}.get(self.solver, _MOST_SPINS + 1)
+        if self.n_spins < least:
+            return False
+        return self.n_states < _GAIN_THAT_PAYS * self._fewest_states
+
+    def _require_memory(self, bytes_per_state: int, what: str) -> None:
+        _core.require_memory(
+            bytes_per_state * self.n_states,
+            f"{what} of all {self.n_states} states",
+            "friction and geodesic need no such thing; for this, use fewer spins",
+        )
+
+    def _require_room_to_solve(self) -> None:
+        spins, states = self.n_spins, self._fewest_states
+        if self._matrix_free:
+            need = _bytes_per_state(len(self.controls)) * self.n_states
+            _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
+        elif self.solver in _BYTES_PER_ENTRY:
+            _core.require_memory(
+                _BYTES_PER_ENTRY[self.solver] * states**2,
+                f'solver="{self.solver}" on {spins} spins',
+                'use solver="auto" or "iterative", or fewer spins',
+            )
+        elif self._lumping is not None:
+            need = self._lumping.bytes + states * (20 * spins + 200)
+            _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
 
 
 def spin_model(
@@ -60,12 +138,17 @@ def spin_model(
     `fixed` holds the couplings that are not controlled. In state x, spin i is +1 where bit i of x
     is set. Each spin attempts a flip at unit rate.
 
+    With `symmetry`, states are merged wherever a permutation of the sites leaves every coupling
+    exactly as it is. That changes no result, only the time and memory that it takes. There may be
+    up to 30 spins, if memory allows.
+
     >>> model = lw.spin_model(2, {"h": [(0,), (1,)]}, fixed={(0, 1): 1.0})
     >>> model.energies(0.25)
     array([-0.5,  1. ,  1. , -1.5])
     """
     options = model_options(rates, beta, solver)
     n_spins = _checks.integer(n_spins, "n_spins", 1)
+    require_few_spins(n_spins)
     if not isinstance(controls, Mapping):
         raise InputError("controls must map each name to its clusters, as in {'h': [(0,), (1,)]}")
     if fixed is not None and not isinstance(fixed, Mapping):
@@ -77,7 +160,7 @@ def spin_model(
             raise InputError(f"controls[{name!r}] has no clusters; give it one or drop it")
     constant = _couplings(fixed or {}, "fixed", n_spins)
     clusters = tuple(sorted(set(constant).union(*columns)))
-    return SpinModel(
+    model = SpinModel(
         controls=names,
         n_spins=n_spins,
         clusters=clusters,
@@ -86,6 +169,30 @@ def spin_model(
         symmetry=bool(symmetry),
         **options,
     )
+    if n_spins >= _MANY_SPINS:
+        model._require_room_to_solve()
+    return model
+
+
+def require_few_spins(n_spins: int) -> None:
+    if n_spins <= _MOST_SPINS:
+        return
+    remedy = (
+        f"use at most {_MOST_SPINS} spins, or write the lumped system as a jump_model, "
+        "as for a magnetisation that changes in steps"
+    )
+    if n_spins <= 64:
+        _core.require_memory(
+            _bytes_per_state(1) * 2.0**n_spins, f"a model of {n_spins} spins", remedy
+        )
+    raise InputError(
+        f"{n_spins} spins have 2^{n_spins} states, too many to hold in memory; {remedy}"
+    )
+
+
+def _bytes_per_state(m: int) -> int:
+    """What the matrix-free friction of m controls holds."""
+    return 44 + 16 * m + 24 * (4 if m > 2 else m)
 
 
 def _couplings(terms: Any, where: str, n_spins: int) -> dict[Cluster, float]:
