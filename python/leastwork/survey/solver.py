@@ -1,0 +1,57 @@
+"""Answers requests from the store, and from the workers where it must."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+from leastwork.models.base import Model
+from leastwork.runtime import Watcher
+from leastwork.survey import workers
+from leastwork.survey.entry import Request
+from leastwork.survey.store import Store
+from leastwork.survey.task import Outcome, Solution, Task, vouches
+
+
+class Solver:
+    def __init__(
+        self, seed: int, store: Store | None, executor: Any, watcher: Watcher | None
+    ) -> None:
+        self._seed, self._store, self._executor = seed, store, executor
+        self._watcher = watcher or (lambda *_: None)
+
+    def improve(self, stage: str, requests: Sequence[Request]) -> None:
+        """Offers each outcome to its entry, in the order of the requests."""
+        for request, outcome in zip(requests, self.solve(stage, requests), strict=True):
+            request.entry.offer(outcome)
+
+    def solve(self, stage: str, requests: Sequence[Request]) -> list[Outcome]:
+        outcomes: dict[int, Outcome] = {}
+        missing: dict[Model, list[Task]] = {}
+        for index, request in enumerate(requests):
+            model, task = request.entry.model, request.entry.task(index, request, self._seed)
+            if self._store and (stored := self._store.load(model, task)):
+                outcomes[index] = stored
+            else:
+                missing.setdefault(model, []).append(task)
+        if missing:
+            self._watcher(stage, len(outcomes), len(requests))
+            with contextlib.closing(workers.run(list(missing.items()), self._executor)) as results:
+                for task, outcome in results:
+                    outcomes[task.index] = self._kept(requests[task.index], task, outcome)
+                    self._watcher(stage, len(outcomes), len(requests))
+        return [outcomes[index] for index in range(len(requests))]
+
+    def _kept(self, request: Request, task: Task, outcome: Outcome) -> Outcome:
+        if not isinstance(outcome, Solution):
+            return outcome
+        if not vouches(request.entry.model, outcome):
+            return RuntimeError(
+                "the model's functions give other values here than they gave the solver; make "
+                "them depend on their arguments alone, and restart any workers that hold an "
+                "older version"
+            )
+        if self._store:
+            self._store.save(task, outcome)
+        return outcome

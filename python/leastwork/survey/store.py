@@ -1,0 +1,68 @@
+"""Keeps each solve in a file that is named after everything that determines it.
+
+A file is written whole and checked when read, so a search needs no lock and no recovery: two
+searches write the same bytes to the same name, and a damaged file is solved again.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from leastwork.errors import InputError
+from leastwork.files.atomic import FilePath, write_atomically
+from leastwork.models.base import Model
+from leastwork.protocols.protocol import Protocol
+from leastwork.survey.fingerprint import digest
+from leastwork.survey.task import Solution, Task, vouches
+
+_FORMAT = {"format": "leastwork-solve", "version": 1}
+_MOST_BYTES = 1 << 26
+
+
+class Store:
+    def __init__(self, folder: FilePath) -> None:
+        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+            raise InputError(f"out must be the path of a folder, not {folder!r:.60}")
+        self.folder = Path(folder).absolute()
+        self._solves = self.folder / "solves"
+        try:
+            self._solves.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(
+                f"a file stands where the folder {self._solves} must go; choose another folder"
+            ) from None
+
+    def load(self, model: Model, task: Task) -> Solution | None:
+        """The stored answer, if there is a sound one."""
+        if task.key is None:
+            return None
+        try:
+            with self._path(task).open("rb") as file:
+                record = json.loads(file.read(_MOST_BYTES))
+            protocol = Protocol._from_record(record["protocol"], task.key)
+            solution = Solution(protocol, tuple(record["extents"]), tuple(record["witness"]))
+            sound = record == _record(task, solution)
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            return None
+        return solution if sound and vouches(model, solution) else None
+
+    def save(self, task: Task, solution: Solution) -> None:
+        if task.key is not None:
+            write_atomically(self._path(task), json.dumps(_record(task, solution)) + "\n")
+
+    def _path(self, task: Task) -> Path:
+        return self._solves / f"{task.key}.json"
+
+
+def _record(task: Task, solution: Solution) -> dict[str, Any]:
+    content = {
+        **_FORMAT,
+        "key": task.key,
+        "protocol": solution.protocol._record(),
+        "extents": list(solution.extents),
+        "witness": list(solution.witness),
+    }
+    return {**content, "checksum": digest(json.dumps(content, sort_keys=True))}

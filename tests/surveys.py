@@ -1,0 +1,35 @@
+"""What the tests of `search` share."""
+
+import csv
+import itertools
+import time
+from pathlib import Path
+
+import leastwork as lw
+import systems
+
+with open(Path(__file__).parent / "data" / "four_spin.csv") as _file:
+    TABLE = {tuple(row[k] for k in "hJKL"): float(row["cost"]) for row in csv.DictReader(_file)}
+
+# Eight sets in which some single starts miss the minimum.
+SMALL = list(itertools.product(["h_rows", "h_diagonals"], ["none"], ["none", "K"], ["none", "L"]))
+
+
+def problems(sets=SMALL):
+    return {groups: lw.Problem(*systems.four_spin(*groups)) for groups in sets}
+
+
+def everything(result):
+    """All of a result, to the last bit."""
+    return (
+        [(str(row.name), *row[1:]) for row in result.rows],
+        [protocol._record() for protocol in result.values()],
+        {str(name): str(error) for name, error in result.failures.items()},
+    )
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
