@@ -167,7 +167,7 @@ def _edges(content: Content, reference: Reference) -> EdgeList:
     if isinstance(content, Text):
         if is_matrix_market(content.content):
             raise InputError("this is a matrix, not a list of edges; use kind = 'rate_matrix'")
-        edges = tables.read_edges(read_sheet(content.content, reference.dialect, 2))
+        edges = tables.read_edges(read_sheet(content.content, reference.dialect, 3))
         _warn_about(content, [state for pair in edges.pairs for state in pair], reference)
         return edges
     rows = _checks.finite_array(_one_array(content, reference, 2), "the array")

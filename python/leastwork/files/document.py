@@ -101,13 +101,16 @@ def _require_shallow(content: str) -> None:
 
 
 def _syntax_error(message: str, content: str) -> InputError:
-    place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message, re.DOTALL)
+    place = re.fullmatch(
+        r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", message, re.DOTALL
+    )
     if place is None:
         return InputError(f"this is not valid TOML: {message:.200}")
-    line = content.split("\n")[int(place[2]) - 1].strip()[:200]
+    number = int(place[2] or content.rstrip().count("\n") + 1)
+    line = content.split("\n")[number - 1].strip()[:200]
     hints = (f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line))
     hint = "; give each key once" if re.search("twice|overwrite", message) else next(hints, "")
-    return InputError(f"line {place[2]}: {line!r:.80} is not valid TOML ({place[1]:.100}){hint}")
+    return InputError(f"line {number}: {line!r:.80} is not valid TOML ({place[1]:.100}){hint}")
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -145,6 +146,15 @@ def _edge_list(
 def _states_of(edges: EdgeList, files: DataFiles) -> States:
     """In the order of their numbers, or else as they first appear."""
     names = list(dict.fromkeys(state for pair in edges.pairs for state in pair))
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            warnings.warn(
+                f"the edges name both {other!r:.60} and {name!r:.60}, which are taken as two "
+                "states; correct one, or confirm them with states = [...]",
+                stacklevel=2,
+            )
+            break
     counted = is_counting(names)
     return States(files, len(names), sorted(names, key=int) if counted else names, ordered=counted)
 
@@ -172,13 +182,13 @@ def _require_distinct(jumps: Any, edges: EdgeList) -> None:
 def _rate_columns(edges: EdgeList) -> Any:
     """The forward rates, and the reverse ones if they are given."""
     count = edges.values.shape[1]
-    if count == 1 or (count == 2 and not edges.names):
+    if count in (1, 2) and not edges.names:
         return edges.values
     reverse = [
         any(word in plain_word(name) for word in _REVERSE_WORDS) or plain_word(name) in ("kr", "kb")
         for name in edges.names or ()
     ]
-    if count == 2 and sum(reverse) == 1:
+    if count in (1, 2) and sum(reverse) == count - 1:
         return edges.values[:, ::-1] if reverse[0] else edges.values
     found = _checks.listing(map(repr, edges.names)) if edges.names else f"{count} numbers"
     raise InputError(

@@ -21,6 +21,9 @@ _SAMPLE_LINES = 40
 _SAMPLE_LENGTH = 100_000
 _WORD = re.compile(r'"[^"]*"|\S+')
 _REMARK = re.compile(r"\s#\s")
+_COMMENT = re.compile(r'"?#(?!N/A|[A-Z/0]+[!?])|%|```')  # but not a spreadsheet's #DIV/0!
+_MEANT_AS_NUMBER = re.compile(r"[-+(]?\.?\d|(?i:[-+]?(nan|inf|infinity|n/?a)$)|#")
+_UNIT = re.compile(r"|[-=]+|[(\[].*|.*[/^].*|[nm\u00b5\u03bcu]?[msMV]|pN|k_?B?T|m?eV|Hz|rad")
 _RUN_TOGETHER = re.compile(r"[-+.\deEdD]*\d[\s,;|]+[-+.\d][-+.\deEdD\s,;|]*")
 
 
@@ -66,6 +69,11 @@ class Sheet:
         words = sum(not is_number(cell) for cell in self.column(k) if cell)
         return words > 1 or words == len(self.body)
 
+    def is_note(self, k: int) -> bool:
+        """Whether column k holds remarks alone, with nothing that may be a damaged number."""
+        cells = (row.cells[k] for row in self.body if k < len(row.cells))
+        return not any(_MEANT_AS_NUMBER.match(cell) or is_number(cell) for cell in cells)
+
     def require_rectangle(self) -> None:
         for line, cells in self.body:
             if len(cells) != self.width:
@@ -76,6 +84,8 @@ class Sheet:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         self.require_rectangle()
+        if not columns:
+            raise InputError(f"line {self.body[0].line}: there are no numbers; add the data")
         whole = list(columns) == list(range(self.width))
         rows = [cells if whole else [cells[k] for k in columns] for _, cells in self.body]
         lines = [row.line for row in self.body]
@@ -96,12 +106,12 @@ def split_lines(text: str) -> list[str]:
 
 
 def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
-    """The table in `text`, of which the caller needs `least_width` columns or more."""
+    """The table in `text`. `least_width` is the fewest columns that the caller expects."""
     lines, comments = split_lines(text), {}
     delimiter = dialect.delimiter
     for k, line in enumerate(lines):
         start = line.lstrip()
-        if start.startswith(("#", "%", '"#')):
+        if _COMMENT.match(start):
             comments[k + 1], lines[k] = start.lstrip("#% \t"), ""
         elif re.match(r'"?sep=[;,|\t]', start, re.IGNORECASE):  # Excel's way to name it
             delimiter, lines[k] = delimiter or start.partition("=")[2][0], ""
@@ -112,13 +122,20 @@ def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
     if not rows:
         raise InputError("there is no data in the file; check that it was saved")
     first, stop, width = _find_body(rows)
-    body, header = rows[first:stop], rows[first - 1] if first else None
+    body, header = rows[first:stop], _find_header(rows[:first], width)
     remarks = [line for line in comments if line < body[0].line and comments[line]]
     commented = bool(remarks) and (header is None or header.line < remarks[-1])
     commented = commented and (header is None or len(header.cells) < width - 1)
     if commented:
         header = Row(remarks[-1], _cells(comments[remarks[-1]], delimiter))
+    if header and width == 1 and delimiter == " ":
+        header = Row(header.line, [" ".join(header.cells)])
     indent = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
+    if header and len(header.cells) == width and any(header.cells[:indent]):
+        indent = 0
+    if delimiter != " " and header and any(len(row.cells) == len(header.cells) for row in body):
+        width = max(width, len(header.cells))  # the last column may be mostly empty
+        body = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
     if indent:
         body = [Row(line, cells[indent:]) for line, cells in body]
         if header and not any(header.cells[:indent]):
@@ -134,14 +151,16 @@ def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, without stray spaces, quotes and empty cells at the end."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    reader = csv.reader(
+        (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=delimiter != " "
+    )
     words = (_WORD.findall(line) if '"' in line else line.split() for line in lines)
     number = 1
     try:
         for raw in words if delimiter == " " else reader:
             cells = [cell.strip() for cell in raw]
             if '"' in lines[number - 1] or "'" in lines[number - 1]:
-                cells = [_unquoted(cell) for cell in cells]
+                cells = [_unquoted(cell.replace("\n", " ")) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -168,7 +187,7 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
     """The first delimiter that cuts most of the last lines into enough cells, numbers intact."""
     sample, length = [], 0
     for line in reversed(lines):
-        if line.strip(" \t,;|"):
+        if line.strip().strip(" \t,;|"):
             sample.append(line.strip())
             length += len(line)
             if len(sample) == _SAMPLE_LINES or length > _SAMPLE_LENGTH:
@@ -179,17 +198,19 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
 
     def fits(line: str, delimiter: str) -> bool:
         cells = _cells(line, delimiter)
-        if delimiter != " " and len(cells) < 2:
+        if delimiter != " " and len(cells) < 2 and not line.endswith(delimiter):
             return False
         if delimiter != ";" and any(
             _RUN_TOGETHER.fullmatch(cell[:200]) and (" " in cell or not is_number(cell))
             for cell in cells
         ):
             return False
-        return len(cells) >= least_width and any(map(is_number, cells))
+        if not any(map(is_number, cells)):  # an edge may be two names and nothing else
+            return least_width == 3 and len(cells) == 2
+        return len(cells) >= least_width
 
     votes = {mark: sum(fits(line, mark) for line in sample) for mark in DELIMITERS}
-    if not any(votes.values()):  # a table of names alone, or a damaged one
+    if not any(votes.values()):  # a narrower table, or a damaged one
         votes = {mark: sum(len(_cells(line, mark)) > 1 for line in sample) for mark in DELIMITERS}
     return next(mark for mark in DELIMITERS if 2 * votes[mark] > max(votes.values()) - 1)
 
@@ -197,13 +218,13 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
 def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> bool:
     """Whether lines such as 0,5 are one number each. Under a header with a comma they are two."""
     data = [line for line in sample if is_number(line.split()[-1])]
-    if len(data) < 2 or any(re.search(r"[;\t|]|,.*,|,\s", line) for line in data):
+    if len(data) < 2 or any(re.search(r"[;\t|]|,.*,|,\s|,$", line) for line in data):
         return False
-    if any("," in line and not is_number(line.split()[-1]) for line in sample):
+    if any(len(_cells(line, ",")) > 1 and not is_number(line.split()[-1]) for line in sample):
         return False
     above = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
     words = [line for line in above if not is_number(line.split()[-1])]
-    if words and "," in words[-1]:
+    if words and len(_cells(words[-1], ",")) > 1:
         return False
     if dialect.decimal is None and not words and all("," in line for line in data):
         numbered = [line.strip().partition(",")[0] for line in lines if line.strip()]
@@ -214,6 +235,15 @@ def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], dialect: Di
                 'comma, or a state and its value; say decimal = "," or delimiter = ","'
             )
     return True
+
+
+def _find_header(above: Sequence[Row], width: int) -> Row | None:
+    """The last row above the body, unless that one is a rule, or gives units under the names."""
+    if len(above) > 1 and len(above[-2].cells) >= width - 1:
+        cells = above[-1].cells
+        if len(cells) < width - 1 or all(map(_UNIT.fullmatch, cells)):
+            return above[-2]
+    return above[-1] if above else None
 
 
 def _find_body(rows: Sequence[Row]) -> tuple[int, int, int]:
@@ -231,6 +261,8 @@ def _find_body(rows: Sequence[Row]) -> tuple[int, int, int]:
         length, found = shape(row)
         if not numbers:
             return length == width
+        if width == 1 and length == 1:
+            return bool(found or _MEANT_AS_NUMBER.match(row.cells[0]))
         return found == length or (found >= max(1, numbers - 1) and abs(length - width) <= 1)
 
     first = next(k for k, row in enumerate(rows) if shape(row) == (width, numbers))

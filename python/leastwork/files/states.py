@@ -86,8 +86,7 @@ class States:
         values, labels = columns.values, columns.states
         if labels and self.tentative and set(labels).isdisjoint(self.names or ()):
             self.names = None
-        if labels and is_counting(labels) and set(labels) != set(self.names or ()):
-            # Row numbers, which give the order and say nothing of names.
+        if labels and self._are_row_numbers(labels):
             values, labels = values[np.argsort([int(label) for label in labels])], None
             if self.names is None and "0" not in (columns.states or ()):
                 self._name(len(values), [str(x + 1) for x in range(len(values))])
@@ -106,6 +105,12 @@ class States:
             )
         self._name(len(values), labels)
         return values
+
+    def _are_row_numbers(self, labels: Sequence[str]) -> bool:
+        """Whether the labels only count, and are not the names of the states."""
+        names = self.names or []
+        unrelated = is_counting(names) or set(labels).isdisjoint(names)
+        return is_counting(labels) and unrelated and set(labels) != set(names)
 
     def _name(self, count: int, names: list[str] | None) -> None:
         if self.count not in (None, count):

@@ -12,10 +12,11 @@ import numpy as np
 from leastwork import _checks
 from leastwork._checks import Array
 from leastwork.errors import InputError
-from leastwork.files.numbers import is_counting
+from leastwork.files.numbers import is_counting, is_number
 from leastwork.files.sheet import Sheet
 
 _INDEX_WORDS = {"", "state", "states", "name", "label", "index", "id", "unnamed0"}
+_GENERIC_HEADING = re.compile(r"(V|X|Var|Col|Column) ?\d+", re.IGNORECASE)
 _SOURCE_WORDS = {"from", "source", "src", "origin", "start", "initial", "reactant"}
 _TARGET_WORDS = {"to", "target", "dst", "dest", "destination", "end", "final", "product"}
 
@@ -49,34 +50,27 @@ def plain_word(heading: str) -> str:
 
 
 def read_matrix(sheet: Sheet) -> Matrix:
+    if sheet.dialect.header is None:
+        _take_numeric_header(sheet)
+    n, width = len(sheet.body), sheet.width
+    while width > n and sheet.is_note(width - 1):
+        width -= 1
+    span = n + sheet.width - width  # of a header over the numbers and the notes
+    heading = (_heading(sheet, span) or _heading(sheet, span + 1)[1:])[:n]
     labelled = sheet.dialect.labels
-    if sheet.dialect.header is None and len(sheet.body) > 2:
-        top, side = sheet.body[0].cells, sheet.column(0)[1:]
-        if len(side) == sheet.width - 1 and _repeats_labels(top, side):
-            sheet.take_header()
-            labelled = labelled is not False
-        elif len(side) == len(top) and is_counting(top):
-            sheet.take_header()
-    n = len(sheet.body)
-    heading = _heading(sheet, n) or _heading(sheet, n + 1)[1:]
     if labelled is None:
         side = sheet.column(0)
-        labelled = sheet.holds_text(0) or (
-            sheet.width == n + 1 and (is_counting(side) or sorted(side) == sorted(heading))
-        )
-    values = sheet.numbers(range(labelled, sheet.width))
+        numbered = width == n + 1 and (sorted(side) == sorted(heading) or is_counting(side))
+        labelled = numbered or sheet.holds_text(0)
+    values = sheet.numbers(range(labelled, width))
     if values.shape != (n, n):
-        hint = "; for a list of edges, use kind = 'edge_list'" * (sheet.width in (3, 4) and n > 4)
         raise InputError(
             f"lines {sheet.body[0].line} to {sheet.body[-1].line} hold {n} rows of "
-            f"{values.shape[1]} numbers, but the matrix must be square{hint}"
+            f"{values.shape[1]} numbers, but the matrix must be square"
         )
-    if not labelled:
-        named = len(set(heading)) == n and all(heading)
-        return Matrix(values, heading if named else None, sheet.commented or sheet.delimiter == " ")
-    states = _labels(sheet, 0)
-    place = {name: k for k, name in enumerate(heading)}
-    if place.keys() == set(states):
+    place = {name: k for k, name in enumerate(heading) if name}
+    states = _labels(sheet, 0) if labelled else []
+    if place.keys() == set(states) and states:
         return Matrix(values[:, [place[name] for name in states]], states)
     if sheet.header and place.keys() & states and not is_counting(heading):
         missing = next(name for name in states if name not in place)
@@ -84,42 +78,33 @@ def read_matrix(sheet: Sheet) -> Matrix:
             f"line {sheet.header.line}: no column is headed {missing!r}, though a row is; "
             "give rows and columns the same names"
         )
-    named = is_counting(states) and len(place) == n and not sheet.commented
-    return Matrix(values, heading if named else states, named)
+    if len(place) < n or (states and not is_counting(states)):
+        return Matrix(values, states or None)
+    generic = all(map(_GENERIC_HEADING.fullmatch, heading))
+    return Matrix(values, heading, generic or sheet.commented or sheet.delimiter == " ")
 
 
 def read_columns(sheet: Sheet, wanted: Sequence[str] | None) -> Columns:
     """One row per state. `wanted` picks columns by heading; without a header all are read."""
-    first = 0
-    heading = _heading(sheet, sheet.width)
-    short = [] if heading else _heading(sheet, sheet.width - 1)
-    labelled = sheet.dialect.labels
-    if labelled is None:
-        counted = sheet.width > 1 and len(sheet.body) > 1 and is_counting(sheet.column(0))
-        index = plain_word(heading[0]) in _INDEX_WORDS if heading else counted
-        if counted and (index or short) and sheet.width > 2 and sheet.holds_text(1):
-            first = 1  # a running number stands before the names
-        if not heading and not short and wanted and len(wanted) == sheet.width:
-            index = False
-        labelled = sheet.width > 1 and (index or sheet.holds_text(first))
-    if short and labelled:
-        heading = ["", *short]
-    columns = list(range(first + labelled, sheet.width))
-    if heading and wanted and not (sheet.commented and set(wanted).isdisjoint(heading)):
+    heading = _full_heading(sheet)
+    if wanted and sheet.commented and set(wanted).isdisjoint(heading):
+        heading = []
+    unlabelled = not heading and len(wanted or ()) == sheet.width and not sheet.holds_text(0)
+    labels = _label_columns(sheet, heading) if sheet.dialect.labels or not unlabelled else []
+    columns = [k for k in range(sheet.width) if k not in labels and not sheet.is_note(k)]
+    if heading and wanted:
         for name in wanted:
             if name not in heading:
                 known = [heading[k] for k in columns]
                 raise InputError(f"no column is headed {name!r}; {_checks.suggestion(name, known)}")
         columns = [k for name in wanted for k, head in enumerate(heading) if head == name]
-    elif wanted:
-        heading = []
     names = [heading[k] for k in columns] if heading else None
     if sheet.header and names and (len(set(names)) < len(names) or not all(names)):
         raise InputError(f"line {sheet.header.line}: give each column a heading of its own")
     values = sheet.numbers(columns)
-    if len(values) == 1 and not labelled:  # one quantity, written across
+    if len(values) == 1:  # one quantity, written across
         return Columns(values.T, None, None if sheet.commented else names)
-    states = _labels(sheet, first) if labelled else None
+    states = _labels(sheet, labels[-1]) if labels else None
     return Columns(values, names, states, [row.line for row in sheet.body])
 
 
@@ -127,16 +112,14 @@ def read_edges(sheet: Sheet) -> EdgeList:
     """Two columns of states, in the order from and to unless the header says otherwise."""
     if sheet.dialect.header is None and _ends(sheet.body[0].cells):
         sheet.take_header()
-    heading = _heading(sheet, sheet.width)
-    if not heading and _heading(sheet, sheet.width - 1) and is_counting(sheet.column(0)):
-        heading = ["", *_heading(sheet, sheet.width - 1)]
+    heading = _full_heading(sheet) if is_counting(sheet.column(0)) else _heading(sheet, sheet.width)
     columns = list(range(sheet.width))
     if heading and not heading[0] and is_counting(sheet.column(0)):
         del columns[0]  # a running number
     if len(columns) < 2:
         raise InputError(f"line {sheet.body[0].line}: an edge needs two states, from and to")
     source, target = _ends(heading) or columns[:2]
-    columns = [k for k in columns if k not in (source, target)]
+    columns = [k for k in columns if k not in (source, target) and not sheet.is_note(k)]
     values = sheet.numbers(columns) if columns else np.empty((len(sheet.body), 0))
     sheet.require_rectangle()
     pairs = list(zip(sheet.column(source), sheet.column(target), strict=True))
@@ -157,14 +140,42 @@ def _heading(sheet: Sheet, length: int) -> list[str]:
     return sheet.header.cells if sheet.header and len(sheet.header.cells) == length else []
 
 
-def _repeats_labels(top: Sequence[str], side: Sequence[str]) -> bool:
-    """Whether a first row such as ',0,1,2' lists the labels of the other rows."""
-    corner = top[: len(top) - len(side)]
-    return (
-        len(corner) <= 1
+def _full_heading(sheet: Sheet) -> list[str]:
+    """A heading for every column, or none. R leaves out the one over the row labels."""
+    short = _heading(sheet, sheet.width - 1)
+    if short and (sheet.dialect.labels or sheet.holds_text(0) or is_counting(sheet.column(0))):
+        return ["", *short]
+    return _heading(sheet, sheet.width)
+
+
+def _label_columns(sheet: Sheet, heading: Sequence[str]) -> list[int]:
+    """The column that names the states, if any, after that of a running number, if any."""
+    if sheet.dialect.labels is not None:
+        return [0] if sheet.dialect.labels else []
+    if sheet.width == 1:
+        return []
+    if sheet.holds_text(0):
+        return [0]
+    marked = [k for k, word in enumerate(heading) if plain_word(word) in _INDEX_WORDS]
+    numbered = 0 in marked if heading else len(sheet.body) > 1 and is_counting(sheet.column(0))
+    later = [k for k in marked if k and heading[k]] + [1] * (numbered and sheet.width > 2)
+    return [0] * numbered + [k for k in later if sheet.holds_text(k)][:1]
+
+
+def _take_numeric_header(sheet: Sheet) -> None:
+    """Takes a first row such as '0,1,2' as the header, if it counts or repeats the labels."""
+    top, side = sheet.body[0].cells, sheet.column(0)[1:]
+    if len(side) < 2:
+        return
+    corner = top[: -len(side)]
+    repeated = (
+        len(side) == sheet.width - 1
+        and len(corner) <= 1
         and sorted(top[len(corner) :]) == sorted(set(side))
-        and not any(re.fullmatch(r"[-+.,\d]+([eEdD][-+]?\d+)?", cell) for cell in corner)
+        and not any(map(is_number, corner))
     )
+    if repeated or (len(side) == len(top) and is_counting(top)):
+        sheet.take_header()
 
 
 def _ends(heading: Sequence[str]) -> list[int] | None:

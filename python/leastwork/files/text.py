@@ -22,6 +22,8 @@ _MARKS = {  # UTF-32 comes first, because its mark begins like that of UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Only the bytes that are not UTF-8 are read by the code page, for files that mix the two.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -79,7 +81,7 @@ def decode(data: bytes, encoding: str | None = None) -> Text:
             raise InputError(
                 f"line {line}: the text is not valid {declared}; save the file as UTF-8"
             ) from None
-        content, guessed = data.decode("cp1252", errors="replace"), True
+        content, guessed = data.decode(errors="surrogateescape").translate(_WINDOWS), True
     except (LookupError, ValueError):
         raise InputError(f"{declared!r} is not a known encoding; try 'utf-8' or 'cp1252'") from None
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -133,14 +133,21 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
         difference = csr_array((signs, (np.r_[edge, edge], np.r_[x, y])), shape=(len(x), n))[:, 1:]
         laplacian = (difference.T @ diags_array(weight) @ difference).tocsc()
         load = difference.T @ (weight * misfit)
-        # Conjugate gradients are quick on just those graphs whose factors would fill in.
-        jacobi = diags_array(1 / laplacian.diagonal())
-        shift, unfinished = cg(laplacian, load, rtol=1e-8, maxiter=1000, M=jacobi)
-        if unfinished:
+        factorise = _factors_stay_sparse(n, x, y)
+        if not factorise:
+            jacobi = diags_array(1 / laplacian.diagonal())
+            shift, unfinished = cg(laplacian, load, rtol=1e-8, maxiter=5000, M=jacobi)
+            factorise = unfinished != 0
+        if factorise:
             options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
             shift = splu(laplacian, "MMD_AT_PLUS_A", options=options).solve(load)
         energy[1:] += shift
     return energy - energy.min()
+
+
+def _factors_stay_sparse(n: int, x: States, y: States) -> bool:
+    ones, edges = np.ones(len(x)), np.stack([x, y], axis=1).astype(np.int32)
+    return _core.prefers_lu(_core.Graph(n, _core.RateLaw.glauber, edges, ones, ones, ones))
 
 
 def _along_tree(

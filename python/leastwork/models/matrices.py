@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from leastwork import _checks
+from leastwork import _checks, _core
 from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.models.jump import checked_state_names, name_states, require_connected
@@ -23,6 +23,7 @@ Labels: TypeAlias = tuple[str, ...] | None
 
 CONVENTIONS = ("auto", "columns", "rows")
 _ROUNDING = 2e-5  # relative; four times the worst that six significant digits do
+_BYTES_PER_ENTRY = 200  # at the peak of building a model
 _COARSEST = 1e-2  # the most of an entry that a fixed number of decimals may be said to have lost
 _ARITHMETIC = 1e-14  # relative noise of a computed matrix, such as an exponential
 
@@ -130,6 +131,12 @@ def _entries(matrix: Any, state_names: Sequence[str] | None) -> _Entries:
         )
     n = int(matrix.shape[0])
     labels = checked_state_names(state_names, n)
+    count = matrix.nnz if is_sparse else np.count_nonzero(matrix)
+    _core.require_memory(
+        float(_BYTES_PER_ENTRY * count),
+        f"a matrix with {count:,} entries",
+        "set negligible ones to 0, and pass a sparse matrix",
+    )
     if is_sparse:
         row, column, value = _sparse_entries(matrix, labels)
     else:
