@@ -13,12 +13,12 @@ namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kUndamped = 1e-10;  // enough for a minimum that a continuous symmetry makes flat
-constexpr double kSafety = 2;        // on the estimate of what a finer mesh would gain
+constexpr double kSafety = 3;        // on the estimate of what a finer mesh would gain
 constexpr Index kMostElements = 8000;
 
 }  // namespace
 
-Descent::Descent(const Metric& metric, const GeodesicOptions& options, Spline start,
+Descent::Descent(const PowerSource& metric, const GeodesicOptions& options, Spline start,
                  std::uint64_t seed, Stage& stage)
     : metric_(&metric),
       options_(&options),
@@ -27,6 +27,7 @@ Descent::Descent(const Metric& metric, const GeodesicOptions& options, Spline st
       at_(metric, power_tolerance(options.rtol)),
       trial_(at_),
       radius_(3),
+      trusted_cost_(kInfinity),
       error_(kInfinity) {
   options.bounds.clamp(start);
   at_.sample(std::move(start));
@@ -49,7 +50,10 @@ Outcome Descent::converge(double rtol) {
     }
     const double before = error_;
     const Outcome outcome = minimise(std::max(rtol / 20, 1e-15));
-    if (outcome != Outcome::converged) return outcome;
+    if (outcome != Outcome::converged) {
+      resolve();  // so that the curve left behind is the best that is known to be real
+      return outcome;
+    }
     estimate();
     if (error_ > 0.7 * before && ++idle_rounds == 6) return Outcome::stalled;
   }
@@ -72,11 +76,13 @@ Geodesic Descent::result(Outcome outcome) const {
 // Ends at a minimum on a mesh whose quadrature can be trusted, or where no step helps.
 Outcome Descent::minimise(double tolerance) {
   excess_.clear();
+  patience_ = std::max(patience_, iterations_ + static_cast<Index>(40));
   error_ = kInfinity;
   bool tried_undamped = false;
   for (;;) {
     checkpoint();
     if (unchecked_ > 2 && !resolve()) return Outcome::stalled;
+    if (iterations_ >= patience_) loosen_mesh();
     std::optional<Step> step = damped_step();
     if (!step) return Outcome::singular;
 
@@ -84,9 +90,10 @@ Outcome Descent::minimise(double tolerance) {
     bool settled = step->gain() < tolerance * at_.cost;
     remaining_ = step->gain();
     if (damping_ > 0 &&
-        step->gain() < std::max(tolerance, 1e-3 * std::min(1.0, damping_)) * at_.cost) {
+        step->gain() < std::max(tolerance, 1e-2 * std::min(1.0, damping_)) * at_.cost) {
       std::optional<Step> undamped = newton_step(at_, options_->bounds, kUndamped, factor_);
-      if (!undamped && iterations_ < options_->max_iterations && leave_saddle(tolerance)) {
+      if (!undamped && iterations_ < options_->max_iterations &&
+          leave_saddle(std::max(tolerance, step->gain() / at_.cost))) {
         tried_undamped = false;
         continue;
       }
@@ -126,7 +133,7 @@ Outcome Descent::minimise(double tolerance) {
       if (ratio > 0.6) radius_ = std::min(2 * radius_, 6.0);
       if (t < 0.5) damping_ *= 1.5;
     } else if (ratio > 0.6) {
-      damping_ = damping_ > 1e-3 ? damping_ / 4 : 0;
+      damping_ = damping_ > 1e-3 ? damping_ / 6 : 0;
     }
   }
 }
@@ -146,19 +153,34 @@ std::optional<Step> Descent::damped_step() {
 bool Descent::try_step(const Step& step, double t) {
   ++iterations_;
   stage_->advance();
-  Spline moved = at_.curve;
-  for (std::size_t i = 0; i < step.change.size(); ++i) moved.coefficients[i] += t * step.change[i];
-  options_->bounds.clamp(moved);
+  Spline curve = at_.curve;
+  for (std::size_t i = 0; i < step.change.size(); ++i) curve.coefficients[i] += t * step.change[i];
+  options_->bounds.clamp(curve);
   try {
-    trial_.sample(std::move(moved), &at_);
+    trial_.sample(std::move(curve), &at_);
   } catch (const ConvergenceError&) {
     return false;  // the step went where the solver cannot follow
   }
   if (!(trial_.cost < at_.cost)) return false;
+  adopt_trial();
+  return true;
+}
+
+void Descent::adopt_trial() {
   std::swap(at_, trial_);
   at_.assemble();
   panels_.clear();
-  return true;
+}
+
+// A descent that drags on is often held back by a mesh too coarse to follow the valley.
+void Descent::loosen_mesh() {
+  patience_ = 3 * iterations_ / 2 + 10;
+  const Vector excess = mesh_excess(at_, options_->bounds);
+  const double mean =
+      std::accumulate(excess.begin(), excess.end(), 0.0) / static_cast<double>(excess.size());
+  std::vector<int> parts;
+  for (const double part : excess) parts.push_back(part > 0.3 * mean ? 2 : 1);
+  refine(parts);
 }
 
 bool Descent::leave_saddle(double tolerance) {
@@ -175,15 +197,31 @@ bool Descent::leave_saddle(double tolerance) {
 }
 
 // The friction falls exponentially away from a ridge, so a descent can hide the ridge between two
-// Gauss points. This splits the elements in which the finer rule finds something else.
+// Gauss points. This splits the elements in which the finer rule finds something else, and takes
+// back steps that only seemed to help.
 bool Descent::resolve() {
   unchecked_ = 0;
   for (;;) {
     if (panels_.empty()) panels_ = at_.check();
     const double allowed = 3e-3 * at_.cost / static_cast<double>(panels_.size());
     std::vector<int> parts;
-    for (const Panel& panel : panels_) parts.push_back(panel.integral.error <= allowed ? 1 : 2);
-    if (std::find(parts.begin(), parts.end(), 2) == parts.end()) return true;
+    double cost = 0;
+    for (const Panel& panel : panels_) {
+      parts.push_back(panel.integral.error <= allowed ? 1 : 2);
+      cost += panel.integral.value;
+    }
+    if (std::find(parts.begin(), parts.end(), 2) == parts.end() && cost < 1.01 * trusted_cost_) {
+      trusted_ = at_.curve;
+      trusted_cost_ = cost;
+      return true;
+    }
+    if (!(cost < 1.01 * trusted_cost_) && trusted_cost_ < kInfinity) {
+      trial_.sample(trusted_, &at_);
+      adopt_trial();
+      trusted_cost_ = kInfinity;
+      radius_ = std::min(radius_ / 2, 1.0);
+      *std::max_element(parts.begin(), parts.end()) = 2;
+    }
     if (!refine(parts)) return false;
   }
 }
@@ -191,13 +229,12 @@ bool Descent::resolve() {
 bool Descent::refine(const std::vector<int>& parts) {
   const Index count = std::accumulate(parts.begin(), parts.end(), Index{0});
   if (count == at_.curve.elements() || count > kMostElements) return false;
+  if (trusted_cost_ < kInfinity) trusted_ = trusted_.split(parts);
   Spline finer = at_.curve.split(parts);
   options_->bounds.clamp(finer);
   trial_.sample(std::move(finer));
   if (!std::isfinite(trial_.cost)) return false;
-  std::swap(at_, trial_);
-  at_.assemble();
-  panels_.clear();
+  adopt_trial();
   return true;
 }
 

@@ -10,8 +10,8 @@ namespace leastwork {
 class Descent {
  public:
   // `start` is used as it is. `stage` counts the steps.
-  Descent(const Metric& metric, const GeodesicOptions& options, Spline start, std::uint64_t seed,
-          Stage& stage);
+  Descent(const PowerSource& metric, const GeodesicOptions& options, Spline start,
+          std::uint64_t seed, Stage& stage);
 
   // Goes on until the estimated relative error of the cost is within `rtol`.
   Outcome converge(double rtol);
@@ -31,11 +31,13 @@ class Descent {
   Outcome minimise(double tolerance);
   std::optional<Step> damped_step();
   bool try_step(const Step& step, double t);
+  void adopt_trial();
+  void loosen_mesh();
   bool resolve();
   bool refine(const std::vector<int>& parts);
   void estimate();
 
-  const Metric* metric_;
+  const PowerSource* metric_;
   const GeodesicOptions* options_;
   Stage* stage_;
   Random random_;
@@ -47,9 +49,12 @@ class Descent {
   double radius_;         // the longest reach allowed to a step
   double unchecked_ = 0;  // the reach of the steps since the last check by the finer rule
   double remaining_ = 0;  // what Newton could still gain on this mesh
+  Spline trusted_;        // the last curve to pass that check, on the present mesh
+  double trusted_cost_;
   double cost_ = 0;
   double error_;
   Index iterations_ = 0;
+  Index patience_ = 0;  // the iteration at which to loosen the mesh
 };
 
 }  // namespace leastwork

@@ -9,7 +9,7 @@
 namespace leastwork {
 namespace {
 
-void power_along(const Metric& metric, const Spline& curve, const std::vector<Basis>& basis,
+void power_along(const PowerSource& metric, const Spline& curve, const std::vector<Basis>& basis,
                  Order order, double tolerance, double* out) {
   const auto count = static_cast<Index>(basis.size());
   const Index size = count * curve.controls + kOverread;
@@ -100,9 +100,37 @@ double Expansion::reach(const Vector& step) const {
     }
     const double power = std::max(*at, 1e-9 * cost);
     largest =
-        std::max(largest, (slope * slope / power + std::abs(curvature)) / power + length / cost);
+        std::max(largest, (slope / power * slope + std::abs(curvature)) / power + length / cost);
   }
-  return std::sqrt(largest);
+  largest = std::sqrt(largest);
+
+  // Where the friction has faded the power says nothing, so the curve's own extent is a limit too.
+  for (Index k = 0; k < m; ++k) {
+    double low = curve.coefficients[k];
+    double high = low;
+    double moved = 0;
+    for (std::size_t i = k; i < step.size(); i += m) {
+      low = std::min(low, curve.coefficients[i]);
+      high = std::max(high, curve.coefficients[i]);
+      moved = std::max(moved, std::abs(step[i]));
+    }
+    const double extent = high - low + 3 * scale(k);
+    if (extent > 0) largest = std::max(largest, 6 * moved / extent);
+  }
+  return largest;
+}
+
+double Expansion::scale(Index k) const {
+  const Index diagonal = k * (curve.controls + 1);
+  double sensitivity = 0;
+  for (Index e = 0; e < curve.elements(); ++e) {
+    const double* at = record(e, kGauss / 2);
+    const double slope = at[layout_.u + k] / cost;
+    sensitivity += (curve.breaks[e + 1] - curve.breaks[e]) *
+                   (slope * slope +
+                    (std::abs(at[layout_.uu + diagonal]) + at[layout_.vv + diagonal] / 2) / cost);
+  }
+  return sensitivity > 0 ? 1 / std::sqrt(sensitivity) : 0;
 }
 
 }  // namespace leastwork

@@ -18,7 +18,8 @@ struct Mesh {
 class Expansion {
  public:
   // `tolerance` is the relative error allowed in the power.
-  Expansion(const Metric& metric, double tolerance) : metric_(&metric), tolerance_(tolerance) {}
+  Expansion(const PowerSource& metric, double tolerance)
+      : metric_(&metric), tolerance_(tolerance) {}
 
   // Evaluates the power and its derivatives along `along`, and so `cost`, which is infinite if any
   // of them is not finite. `same_breaks` is an Expansion whose mesh can be shared, or null.
@@ -31,8 +32,11 @@ class Expansion {
   std::vector<Panel> check() const;
 
   // How far a change of the coefficients reaches: at 1 it changes the power somewhere by about a
-  // factor e. It does not depend on the units of the controls, or on how they are combined.
+  // factor e. It does not depend on the units of the controls.
   double reach(const Vector& step) const;
+
+  // The distance over which control k changes the power, on average; 0 if it never does.
+  double scale(Index k) const;
 
   // The PowerRecord at Gauss point q of element e.
   const double* record(Index e, Index q) const {
@@ -48,7 +52,7 @@ class Expansion {
   BlockBand kinetic;  // the part of the Hessian from P_vv alone, which is positive definite
 
  private:
-  const Metric* metric_;
+  const PowerSource* metric_;
   double tolerance_;
   PowerRecord layout_{metric_->controls()};
   std::shared_ptr<const Mesh> mesh_;

@@ -42,14 +42,14 @@ struct Geodesic {
 };
 
 // The cheapest of the local minima below the guesses, which all have the same ends.
-Geodesic newton_geodesic(const Metric& metric, const std::vector<Spline>& guesses,
+Geodesic newton_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                          const GeodesicOptions& options);
 
 // The same by relaxation on a uniform grid. It takes no bounds.
-Geodesic relaxed_geodesic(const Metric& metric, const std::vector<Spline>& guesses,
+Geodesic relaxed_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                           const GeodesicOptions& options);
 
 // The number of independent directions in which the cost curves downward.
-Index saddle_index(const Metric& metric, const Spline& curve, const Bounds& bounds);
+Index saddle_index(const PowerSource& metric, const Spline& curve, const Bounds& bounds);
 
 }  // namespace leastwork

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "geodesic/descent.hpp"
+#include "geodesic/padded_metric.hpp"
 #include "geodesic/runaway.hpp"
 #include "geodesic/starts.hpp"
 #include "runtime/errors.hpp"
@@ -55,17 +56,16 @@ void prune(std::vector<Runner>& runners, double rtol) {
   runners = std::move(kept);
 }
 
-}  // namespace
-
-Geodesic newton_geodesic(const Metric& metric, const std::vector<Spline>& guesses,
-                         const GeodesicOptions& options) {
-  Stage stage("geodesic");
+// `start` is the first guess at constant speed.
+Geodesic race(const PowerSource& metric, Spline start, const std::vector<Spline>& guesses,
+              const GeodesicOptions& options, Stage& stage) {
   Random random(options.seed);
   const auto begin = [&](const Spline& guess) {
     return std::make_unique<Descent>(metric, options, constant_speed(metric, guess, options.rtol),
                                      random.bits(), stage);
   };
-  std::unique_ptr<Descent> first = begin(guesses[0]);
+  std::unique_ptr<Descent> first =
+      std::make_unique<Descent>(metric, options, std::move(start), random.bits(), stage);
   const RunawayTest runaway(first->at(), options.bounds);
   if (guesses.size() == 1 && options.random_starts == 0) {
     return runaway.conclude(*first, first->converge(options.rtol), options.rtol);
@@ -104,6 +104,51 @@ Geodesic newton_geodesic(const Metric& metric, const std::vector<Spline>& guesse
   Runner& best = *std::min_element(runners.begin(), runners.end(),
                                    [&](auto& a, auto& b) { return score(a) < score(b); });
   return runaway.conclude(*best.descent, best.outcome, options.rtol);
+}
+
+// In proportion to each control's mean friction, and as much as gives the straight line from end
+// to end the idle share of the length.
+Vector padding_for(const PowerSource& metric, const Spline& start, double rtol) {
+  const Index m = start.controls;
+  Expansion at(metric, power_tolerance(rtol));
+  at.sample(start);
+  Vector padding(m, 0.0);
+  double chord = 0;
+  for (Index k = 0; k < m; ++k) {
+    for (Index e = 0; e < start.elements(); ++e) {
+      padding[k] += (start.breaks[e + 1] - start.breaks[e]) *
+                    at.record(e, kGauss / 2)[at.layout().vv + k * (m + 1)];
+    }
+    const double span =
+        start.coefficients[start.coefficients.size() - m + k] - start.coefficients[k];
+    chord += padding[k] * span * span;
+  }
+  for (double& entry : padding) entry *= idle_share(rtol) * idle_share(rtol) * at.cost / chord;
+  return padding;
+}
+
+}  // namespace
+
+Geodesic newton_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
+                         const GeodesicOptions& options) {
+  Stage stage("geodesic");
+  const ArcLength arc(metric, guesses[0], options.rtol);
+  Spline start = constant_speed(guesses[0], arc);
+  if (!arc.fades()) return race(metric, std::move(start), guesses, options, stage);
+
+  // Padding lengthens the curve by up to the idle share, and so the cost by twice that.
+  const PaddedMetric padded(metric, padding_for(metric, start, options.rtol));
+  GeodesicOptions tighter = options;
+  tighter.rtol /= 2;
+  Geodesic found = race(padded, std::move(start), guesses, tighter, stage);
+  const Integral own = integrate_cost(metric, found.curve, options.rtol / 10);
+  found.error += 2 * std::abs(found.cost / own.value - 1);
+  found.cost = own.value;
+  found.length = own.length;
+  if (found.outcome == Outcome::converged && !(found.error <= options.rtol)) {
+    found.outcome = Outcome::stalled;
+  }
+  return found;
 }
 
 }  // namespace leastwork

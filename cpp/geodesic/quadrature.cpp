@@ -13,7 +13,7 @@ constexpr int kMostHalvings = 48;
 constexpr std::size_t kMostNewPanels = 1 << 14;
 
 // The two rules interleave, and a metric may rely on points coming in order along the curve.
-void integrate_panels(const Metric& metric, const Spline& curve, double rtol, Panel* panels,
+void integrate_panels(const PowerSource& metric, const Spline& curve, double rtol, Panel* panels,
                       Index count) {
   const Index m = curve.controls;
   Vector u(count * kNodes * m);
@@ -55,7 +55,7 @@ Integral kronrod(double width, const double* gauss, Index stride, const double* 
   return total;
 }
 
-Integral refine_cost(const Metric& metric, const Spline& curve, std::vector<Panel> panels,
+Integral refine_cost(const PowerSource& metric, const Spline& curve, std::vector<Panel> panels,
                      double rtol) {
   const std::size_t most = 4 * panels.size() + kMostNewPanels;
   for (int round = 0;; ++round) {
@@ -89,7 +89,7 @@ Integral refine_cost(const Metric& metric, const Spline& curve, std::vector<Pane
   }
 }
 
-Integral integrate_cost(const Metric& metric, const Spline& curve, double rtol) {
+Integral integrate_cost(const PowerSource& metric, const Spline& curve, double rtol) {
   const Stage stage("cost");
   std::vector<Panel> panels;
   for (Index e = 0; e < curve.elements(); ++e) {

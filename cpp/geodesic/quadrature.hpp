@@ -46,11 +46,11 @@ struct Panel {
 
 // The cost of a curve. Panels, which must cover it, are halved until the summed error is within
 // `rtol`. The value is not finite if the power is not.
-Integral refine_cost(const Metric& metric, const Spline& curve, std::vector<Panel> panels,
+Integral refine_cost(const PowerSource& metric, const Spline& curve, std::vector<Panel> panels,
                      double rtol);
 
 // The same from scratch.
-Integral integrate_cost(const Metric& metric, const Spline& curve, double rtol);
+Integral integrate_cost(const PowerSource& metric, const Spline& curve, double rtol);
 
 // The relative error asked of the power when its integral must be within `rtol`.
 inline double power_tolerance(double rtol) { return std::max(rtol / 1000, 1e-14); }

@@ -27,7 +27,7 @@ struct Sweep {
 
 class Relaxation {
  public:
-  Relaxation(const Metric& metric, const GeodesicOptions& options, Stage& stage)
+  Relaxation(const PowerSource& metric, const GeodesicOptions& options, Stage& stage)
       : metric_(&metric), options_(&options), stage_(&stage), m_(metric.controls()) {}
 
   Geodesic solve(const Spline& guess, std::uint64_t seed) {
@@ -162,7 +162,7 @@ class Relaxation {
     return outcome;
   }
 
-  const Metric* metric_;
+  const PowerSource* metric_;
   const GeodesicOptions* options_;
   Stage* stage_;
   Index m_;
@@ -173,7 +173,7 @@ class Relaxation {
 
 }  // namespace
 
-Geodesic relaxed_geodesic(const Metric& metric, const std::vector<Spline>& guesses,
+Geodesic relaxed_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                           const GeodesicOptions& options) {
   Stage stage("relaxation");
   Random random(options.seed);

@@ -10,7 +10,7 @@ namespace leastwork {
 
 // Counts the Hessian's negative eigenvalues on ever finer meshes, until the count stays the same.
 // One that is tiny beside its kinetic part is a flat direction, tilted by the curve's own error.
-Index saddle_index(const Metric& metric, const Spline& curve, const Bounds& bounds) {
+Index saddle_index(const PowerSource& metric, const Spline& curve, const Bounds& bounds) {
   constexpr double kFlat = 1e-5;
   constexpr int kMostHalvings = 6;
   const Stage stage("saddle index");

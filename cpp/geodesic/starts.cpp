@@ -21,7 +21,7 @@ double greville(const Vector& breaks, Index i) {
   return total / 3;
 }
 
-Vector speeds_at(const Metric& metric, const Spline& curve, const Vector& t) {
+Vector speeds_at(const PowerSource& metric, const Spline& curve, const Vector& t) {
   const Index m = curve.controls;
   const auto count = static_cast<Index>(t.size());
   Vector u(count * m);
@@ -58,9 +58,26 @@ double exponential_fraction(double ratio, double x) {
   return std::abs(ratio - 1) < 1e-3 ? x : std::expm1(x * std::log(ratio)) / (ratio - 1);
 }
 
+// Splits elements until none is many times wider than a neighbour, with which it shares its
+// coefficients.
+Vector graded(Vector breaks) {
+  for (std::size_t i = 1; i + 1 < breaks.size(); ++i) {
+    const double left = breaks[i] - breaks[i - 1];
+    const double right = breaks[i + 1] - breaks[i];
+    if (std::max(left, right) < 6 * std::min(left, right)) continue;
+    if (left > right) {
+      breaks.insert(breaks.begin() + i, breaks[i] - left / 3);
+    } else {
+      breaks.insert(breaks.begin() + i + 1, breaks[i] + right / 3);
+    }
+    i = std::max<std::size_t>(i, 2) - 2;
+  }
+  return breaks;
+}
+
 }  // namespace
 
-ArcLength::ArcLength(const Metric& metric, const Spline& curve, double rtol) {
+ArcLength::ArcLength(const PowerSource& metric, const Spline& curve, double rtol) {
   for (int i = 0; i <= kFirstCells; ++i) t_.push_back(static_cast<double>(i) / kFirstCells);
   speed_ = speeds_at(metric, curve, t_);
   const auto measure = [this] {
@@ -85,15 +102,14 @@ ArcLength::ArcLength(const Metric& metric, const Spline& curve, double rtol) {
       speed_.insert(speed_.begin() + place, found[j]);
     }
   }
-  // Far out, a stretch of the path has next to no length. Giving it a share of the time that is
-  // below the tolerance keeps the elements there wide enough to represent.
   const double length = measure();
   if (!(length > 0)) {
     throw InputError(
         "the friction vanishes all along the way from start to end: the controls do nothing "
         "there, or the fields are so strong that it underflows");
   }
-  for (double& speed : speed_) speed = speed / length + std::max(rtol / 10, 1e-11);
+  fades_ = *std::min_element(speed_.begin(), speed_.end()) < idle_share(rtol) * length;
+  for (double& speed : speed_) speed = std::max(speed / length, idle_share(rtol));
   const double total = measure();
   for (double& s : s_) s /= total;
 }
@@ -121,7 +137,7 @@ Vector ArcLength::breaks() const {
     if (s > result.back() + 1e-13 && s < 1 - 1e-13) result.push_back(s);
   }
   result.push_back(1);
-  return result;
+  return graded(std::move(result));
 }
 
 bool ArcLength::steady() const {
@@ -131,8 +147,7 @@ bool ArcLength::steady() const {
 }
 
 // Taking the path's own points as coefficients cannot overshoot, however uneven the breaks are.
-Spline constant_speed(const Metric& metric, const Spline& guess, double rtol) {
-  const ArcLength arc(metric, guess, rtol);
+Spline constant_speed(const Spline& guess, const ArcLength& arc) {
   if (arc.steady() && guess.elements() >= 8 && guess.elements() <= 2000) return guess;
   const Index m = guess.controls;
   Spline curve{m, arc.breaks(), {}};
@@ -145,25 +160,18 @@ Spline constant_speed(const Metric& metric, const Spline& guess, double rtol) {
   return curve;
 }
 
-// Each control moves in proportion to the distance over which it changes the power.
+Spline constant_speed(const PowerSource& metric, const Spline& guess, double rtol) {
+  return constant_speed(guess, ArcLength(metric, guess, rtol));
+}
+
 Spline bent(const Expansion& at, const Bounds& bounds, Random& random) {
   const Index m = at.curve.controls;
-  const PowerRecord& layout = at.layout();
   Spline curve = at.curve;
   const Index count = curve.elements() + 3;
-  const double size = 1 * (0.5 + 1.5 * random.uniform());
+  const double size = 2 + 6 * random.uniform();
   for (Index k = 0; k < m; ++k) {
-    double sensitivity = 0;
-    for (Index e = 0; e < curve.elements(); ++e) {
-      const double* record = at.record(e, kGauss / 2);
-      const double slope = record[layout.u + k];
-      sensitivity += (curve.breaks[e + 1] - curve.breaks[e]) *
-                     (slope * slope / at.cost + std::abs(record[layout.uu + k * (m + 1)]) +
-                      record[layout.vv + k * (m + 1)] / 2);
-    }
-    const double scale = sensitivity > 0 ? size * std::sqrt(at.cost / sensitivity) : 0;
     for (int wave = 1; wave <= 3; ++wave) {
-      const double amplitude = scale * random.bell() / wave;
+      const double amplitude = size * at.scale(k) * random.bell() / wave;
       for (Index i = 1; i < count - 1; ++i) {
         const double phase = kPi * wave * static_cast<double>(i) / static_cast<double>(count - 1);
         curve.coefficients[i * m + k] += amplitude * std::sin(phase);

@@ -1,4 +1,4 @@
-// A friction tensor on the control space. This is all that the geodesic solvers know of a model.
+// A friction tensor on the control space.
 #pragma once
 
 #include <cstdint>
@@ -23,14 +23,16 @@ struct PowerRecord {
 // Immutable, so any number of threads may use one. Arrays are row-major. A point at which the
 // friction overflows, or is not defined, gets values that are not finite; an iterative solve that
 // misses its tolerance throws ConvergenceError.
-class Metric {
+//
+// This is all that the geodesic solvers know of a model.
+class PowerSource {
  public:
-  explicit Metric(Index controls) : controls_(controls) {}
-  virtual ~Metric() = default;
-  Metric(const Metric&) = delete;
-  Metric& operator=(const Metric&) = delete;
-  Metric(Metric&&) = delete;
-  Metric& operator=(Metric&&) = delete;
+  explicit PowerSource(Index controls) : controls_(controls) {}
+  virtual ~PowerSource() = default;
+  PowerSource(const PowerSource&) = delete;
+  PowerSource& operator=(const PowerSource&) = delete;
+  PowerSource(PowerSource&&) = delete;
+  PowerSource& operator=(PowerSource&&) = delete;
 
   Index controls() const { return controls_; }
 
@@ -39,14 +41,19 @@ class Metric {
   virtual void power(const double* u, const double* v, Index count, Order order, double tolerance,
                      double* out) const = 0;
 
+ private:
+  Index controls_;
+};
+
+class Metric : public PowerSource {
+ public:
+  using PowerSource::PowerSource;
+
   // Writes (count, m, m).
   virtual void friction(const double* u, Index count, double* out) const = 0;
 
   // Writes (count, m, m, m), with [k, i, j] = d zeta_ij / du_k.
   virtual void friction_gradient(const double* u, Index count, double* out) const = 0;
-
- private:
-  Index controls_;
 };
 
 // The message for a point at which a metric gave values that are not finite.
