@@ -3,6 +3,7 @@
 
 #include "bindings/common.hpp"
 #include "metric/system_metric.hpp"
+#include "metric/tensor_metric.hpp"
 
 namespace leastwork::bindings {
 namespace {
@@ -48,6 +49,22 @@ Array power(const Metric& metric, const Array& u, const Array& v, bool hessian, 
   return result;
 }
 
+// `function(u, order)` returns the tables of TensorMetric.
+std::shared_ptr<Metric> tensor_metric(Index m, py::object function) {
+  auto tabulate = [m, shared = share(std::move(function))](const double* u, Index count,
+                                                           int order) {
+    const py::gil_scoped_acquire gil;
+    const py::sequence arrays = (*shared)(Array({count, m}, u), order);
+    TensorMetric::Tables tables;
+    for (Index i = 0, size = count * m * m; i <= order; ++i, size *= m) {
+      tables.push_back(to_vector(arrays[i].cast<Array>()));
+      require(static_cast<Index>(tables.back().size()) == size, "a table has the wrong size");
+    }
+    return tables;
+  };
+  return std::make_shared<TensorMetric>(m, std::move(tabulate));
+}
+
 }  // namespace
 
 void bind_metric(py::module_& module) {
@@ -63,6 +80,7 @@ void bind_metric(py::module_& module) {
            "watcher"_a = py::none())
       .def("power", &power, "u"_a, "v"_a, "hessian"_a = false, "tolerance"_a = 1e-10);
 
+  module.def("tensor_metric", &tensor_metric, "controls"_a, "function"_a);
   module.def(
       "system_metric",
       [](const System& system, Solver solver) {

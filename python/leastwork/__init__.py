@@ -3,12 +3,13 @@
 import importlib
 from typing import Any
 
-from leastwork.errors import ConvergenceError, InputError
+from leastwork.errors import ConvergenceError, GridWarning, InputError
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "dynamics": "evolve exact_excess_work",
+    "files.problem": "load_problem",
     "geometry": "christoffel friction friction_gradient",
     "manifold": "drazin fisher_information force_generator full_friction "
     "integral_relaxation_times is_complete complete_controls cluster_expansion "
@@ -26,9 +27,9 @@ _HOMES = {
     "protocols.protocol": "Protocol linear_protocol load_protocol",
     "protocols.solve": "geodesic saddle_index",
     "runtime": "get_num_threads set_num_threads",
-    "survey": "search",
+    "survey": "search load_search",
 }
-__all__ = ["ConvergenceError", "InputError"]
+__all__ = ["ConvergenceError", "GridWarning", "InputError"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The errors that leastwork raises. The compiled core raises these same classes."""
+"""The errors and warnings of leastwork. The compiled core raises these same classes."""
 
 from __future__ import annotations
 
@@ -21,3 +21,7 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, protocol: Protocol | None = None) -> None:
         super().__init__(message)
         self.protocol = protocol
+
+
+class GridWarning(UserWarning):
+    """A diffusion model's grid is too coarse or too small, or has the wrong period."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from leastwork import _checks, _core
 from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.models.base import Model, StateModel, model_options
+from leastwork.models.function_landscape import FunctionLandscape
 from leastwork.models.landscape import Landscape, LinearLandscape
 
 
@@ -41,14 +42,15 @@ class JumpModel(StateModel):
 
 
 def jump_model(
-    energies: ArrayLike,
+    energies: ArrayLike | Callable[..., Any],
     edges: ArrayLike | Iterable[Sequence[int]],
-    controls: Mapping[str, ArrayLike],
+    controls: Mapping[str, ArrayLike] | Sequence[str],
     *,
     attempt_rates: ArrayLike = 1.0,
     rates: str = "glauber",
     load_sharing: ArrayLike | None = None,
     state_names: Sequence[str] | None = None,
+    forces: Callable[..., Any] | None = None,
     beta: float = 1.0,
     solver: str = "auto",
 ) -> Model:
@@ -60,15 +62,30 @@ def jump_model(
     `attempt_rate * exp(-load_sharing * beta * (V[y] - V[x]))`, with load sharing 1/2 by default.
     `state_names` are used in messages.
 
+    `energies` may instead be a smooth function that takes the controls by name and returns the n
+    energies; `controls` is then their names. `forces` may supply -dV/du, as a mapping by control
+    name from the same arguments; otherwise it is found numerically.
+
     >>> model = lw.jump_model([0.0, 0.0], [(0, 1)], {"tilt": [0.0, 1.0]})
     >>> lw.friction(model, 0.0)
     array([[0.25]])
     """
     options = model_options(rates, beta, solver)
-    names, landscape = _linear_landscape(energies, controls)
+    table = _edge_table(edges)
+    landscape: Landscape
+    if callable(energies):
+        if isinstance(controls, Mapping):
+            raise InputError("where energies is a function, controls must be a list of names")
+        names = _checks.control_names(controls)
+        n = int(np.clip(table.max(initial=1), 1, len(table) + 1)) + 1  # the graph is connected
+        landscape = FunctionLandscape(energies, forces, names, (n,), (), options["beta"])
+    elif forces is None:
+        names, landscape = _linear_landscape(energies, controls)
+    else:
+        raise InputError("forces applies where energies is a function; give them in controls")
     n = landscape.n_states
     labels = checked_state_names(state_names, n)
-    pairs = _edge_list(edges, n, labels)
+    pairs = _edge_list(table, n, labels)
     attempts = _per_edge(attempt_rates, "attempt_rates", pairs, labels, np.inf)
     if load_sharing is not None and rates != "arrhenius":
         raise InputError(f"load_sharing applies to rates='arrhenius' alone, not to {rates!r}")
@@ -134,7 +151,7 @@ def _linear_landscape(energies: Any, controls: Any) -> tuple[tuple[str, ...], La
     return names, LinearLandscape(energy.copy(), np.stack(forces, axis=1))
 
 
-def _edge_list(edges: Any, n: int, labels: Sequence[str] | None) -> NDArray[np.int32]:
+def _edge_table(edges: Any) -> Array:
     if isinstance(edges, Iterable) and not isinstance(edges, np.ndarray | str):
         edges = list(edges)
     pairs = _checks.finite_array(edges, "edges")
@@ -142,6 +159,10 @@ def _edge_list(edges: Any, n: int, labels: Sequence[str] | None) -> NDArray[np.i
         pairs = pairs.reshape(0, 2)
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError(f"edges must be pairs of states, of shape (edges, 2), not {pairs.shape}")
+    return pairs
+
+
+def _edge_list(pairs: Array, n: int, labels: Sequence[str] | None) -> NDArray[np.int32]:
     unknown = np.flatnonzero((pairs < 0) | (pairs >= n) | (pairs != np.floor(pairs)))
     if unknown.size:
         raise InputError(

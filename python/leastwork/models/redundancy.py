@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from leastwork._checks import Array
@@ -30,3 +32,14 @@ def idle_combination(effects: Array, tolerance: float = 1e-10) -> Array | None:
     weights[k] = -1
     weights[np.abs(weights) < 100 * tolerance] = 0
     return weights / (size * length)
+
+
+def idle_everywhere(effects: Callable[[Array], Array], u: Array) -> Array | None:
+    """An idle combination, if there is one at all of several points between u[0] and u[-1].
+
+    `effects` maps (k, m) points to k matrices. They may come from finite differences or from a
+    square root, so the tolerance is wider.
+    """
+    points = u[0] + np.array([[0.382], [0.0], [0.854], [1.0]]) * (u[-1] - u[0])
+    found = [idle_combination(matrix, 1e-7) for matrix in effects(points)]
+    return None if any(weights is None for weights in found) else found[0]
