@@ -24,6 +24,10 @@ py::tuple system_drazin(const Graph& graph, const Array& energy, const py::objec
   return to_arrays(run_released(watcher, [&] { return drazin_inverse(graph, energy.data()); }));
 }
 
+Array stationary(const Graph& graph, const py::object& watcher) {
+  return to_array(run_released(watcher, [&] { return stationary_distribution(graph); }));
+}
+
 // Applies the inverse of shift - pi^(-1/2) W pi^(1/2).
 struct ShiftedSolver {
   std::shared_ptr<const Graph> graph;
@@ -57,6 +61,7 @@ Array solve(const ShiftedSolver& solver, const Array& v, const py::object& watch
 void bind_drazin(py::module_& module) {
   module.def("drazin", &drazin, "matrix"_a, "watcher"_a = py::none());
   module.def("system_drazin", &system_drazin, "graph"_a, "energy"_a, "watcher"_a = py::none());
+  module.def("stationary", &stationary, "graph"_a, "watcher"_a = py::none());
   module.def(
       "prefers_lu",
       [](const Graph& graph) {

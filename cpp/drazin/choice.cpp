@@ -19,15 +19,15 @@ bool may_fit(const Outline& shape, double work) {
 
 std::optional<Ordering> ordering_within(const Graph& graph, const Outline& shape, double work) {
   if (!may_fit(shape, work)) return std::nullopt;
-  Ordering ordering = minimum_degree(graph);
+  Ordering ordering = sparse_ordering(graph);
   if (ordering.work > work || factor_bytes(ordering) > memory_limit() / 2) return std::nullopt;
   return ordering;
 }
 
 }  // namespace
 
-std::optional<Ordering> ordering_within(const Graph& graph, double work) {
-  return ordering_within(graph, outline(graph), work);
+std::optional<Ordering> ordering_if_affordable(const Graph& graph) {
+  return ordering_within(graph, outline(graph), 1e11);
 }
 
 // Conjugate gradients need some iterations per level of the graph, and each passes every edge.
@@ -44,7 +44,7 @@ Ordering ordering_or_refusal(const Graph& graph, const std::string& remedy) {
   if (graph.edge_count() > kQuickToOrder) {
     require_memory(block_bytes(outline(graph).width), what, remedy);
   }
-  Ordering ordering = minimum_degree(graph);
+  Ordering ordering = sparse_ordering(graph);
   require_memory(factor_bytes(ordering), what, remedy);
   return ordering;
 }
@@ -52,6 +52,7 @@ Ordering ordering_or_refusal(const Graph& graph, const std::string& remedy) {
 bool fills_little(const Ordering& ordering, Index lanes) {
   if (ordering.complete) return false;
   const auto states = static_cast<double>(ordering.order.size());
+  if (lanes > 1 && ordering.work <= 3e6) return true;  // then all the lanes' factors stay in cache
   return ordering.work <= 60 * static_cast<double>(lanes) * states && ordering.entries < 1e9;
 }
 

@@ -8,12 +8,12 @@
 
 namespace leastwork {
 
-// The ordering, if one factorisation takes at most `work` multiplications. A graph that will
-// plainly fill in beyond that is not ordered.
-std::optional<Ordering> ordering_within(const Graph& graph, double work);
-
 // The ordering, if LU is likely to be about as quick as conjugate gradients and to fit in memory.
+// A graph that will plainly fill in is not ordered.
 std::optional<Ordering> ordering_if_preferred(const Graph& graph);
+
+// The same, if a factorisation takes some seconds at most: for where conjugate gradients failed.
+std::optional<Ordering> ordering_if_affordable(const Graph& graph);
 
 // The ordering. Throws InputError, ending with `remedy`, if the factors cannot fit in memory.
 Ordering ordering_or_refusal(const Graph& graph, const std::string& remedy);

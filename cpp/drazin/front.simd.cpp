@@ -32,7 +32,9 @@ template <int Rows, int Packs>
 void add_tile(Block c, Block a, const Pack* strip, Index depth) {
   Pack total[Rows][Packs];
   for (int i = 0; i < Rows; ++i) {
-    for (int j = 0; j < Packs; ++j) total[i][j] = load(c[i] + j * kLanes);
+    __builtin_prefetch(c[i], 1);
+    __builtin_prefetch(c[i] + Packs * kLanes - 1, 1);
+    for (int j = 0; j < Packs; ++j) total[i][j] = Pack{};
   }
   Index k = 0;
   do {
@@ -41,7 +43,7 @@ void add_tile(Block c, Block a, const Pack* strip, Index depth) {
     }
   } while (++k < depth);
   for (int i = 0; i < Rows; ++i) {
-    for (int j = 0; j < Packs; ++j) store(c[i] + j * kLanes, total[i][j]);
+    for (int j = 0; j < Packs; ++j) store(c[i] + j * kLanes, load(c[i] + j * kLanes) + total[i][j]);
   }
 }
 

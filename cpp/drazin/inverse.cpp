@@ -6,6 +6,7 @@
 #include <numeric>
 #include <string>
 
+#include "drazin/choice.hpp"
 #include "drazin/factors.hpp"
 #include "model/rates.hpp"
 #include "runtime/errors.hpp"
@@ -21,6 +22,13 @@ void require_room(Index n, Index edges) {
       24 * static_cast<double>(n) * static_cast<double>(n) + 100 * static_cast<double>(edges),
       "the Drazin inverse of " + std::to_string(n) + " states",
       "it is a dense matrix; friction and spectrum(k=...) do without it");
+}
+
+void require_connected(const Graph& graph) {
+  const std::vector<State> parts = components(graph.states, graph.edges);
+  if (*std::max_element(parts.begin(), parts.end()) > 0) {
+    throw InputError("the rate matrix is reducible; treat each connected part on its own");
+  }
 }
 
 // Factors W with a leak from its most probable state, and returns that state and the stationary
@@ -76,11 +84,10 @@ void fill_rows(const Factors& factors, Index ground_state, double unit, DrazinIn
   });
 }
 
-// Here the graph's `forward` and `backward` are the rates themselves.
-DrazinInverse invert(Graph& graph) {
-  const Index n = graph.states;
-  // In the unit of time where the slowest state is left at a rate near 1, nothing depends on scale.
-  std::vector<double> fastest(n, 0);
+// From here on, a graph's `forward` and `backward` are the rates themselves.
+// Changes to the unit of time in which the slowest state is left at a rate near 1, and returns it.
+double rescale(Graph& graph) {
+  std::vector<double> fastest(graph.states, 0);
   for (Index e = 0; e < graph.edge_count(); ++e) {
     const auto [x, y] = graph.edges[e];
     fastest[x] = std::max(fastest[x], graph.forward[e]);
@@ -91,15 +98,23 @@ DrazinInverse invert(Graph& graph) {
   const double unit = std::ldexp(1.0, -std::ilogb(slow));
   for (double& rate : graph.forward) rate *= unit;
   for (double& rate : graph.backward) rate *= unit;
+  return unit;
+}
 
+bool all_finite(const std::vector<double>& values) {
+  return std::all_of(values.begin(), values.end(), [](double x) { return std::isfinite(x); });
+}
+
+DrazinInverse invert(Graph& graph) {
+  const Index n = graph.states;
+  const double unit = rescale(graph);
   const bool crowded = graph.edge_count() > n * n / 8;
   const auto factors =
-      plan_factors(graph, crowded ? complete_ordering(n) : minimum_degree(graph))();
+      plan_factors(graph, crowded ? complete_ordering(n) : sparse_ordering(graph))();
   factors->set_rates(graph.forward.data(), graph.backward.data());
   DrazinInverse result{std::vector<double>(n * n), std::vector<double>(n)};
   fill_rows(*factors, ground(*factors, result.stationary), unit, result);
-  const auto finite = [](double value) { return std::isfinite(value); };
-  if (!std::all_of(result.matrix.begin(), result.matrix.end(), finite)) {
+  if (!all_finite(result.matrix)) {
     throw InputError(
         "the Drazin inverse overflows: some relaxation takes about 1e300 times as long as a jump, "
         "as behind a barrier of 700 kT, or 1e308 units of time; lower the barrier or change the "
@@ -123,10 +138,7 @@ DrazinInverse drazin_inverse(const double* rates, Index n) {
       graph.backward.push_back(rates[x * n + y]);
     }
   }
-  const std::vector<State> parts = components(n, graph.edges);
-  if (*std::max_element(parts.begin(), parts.end()) > 0) {
-    throw InputError("the rate matrix is reducible; treat each connected part on its own");
-  }
+  require_connected(graph);
   return invert(graph);
 }
 
@@ -140,6 +152,22 @@ DrazinInverse drazin_inverse(const Graph& graph, const double* energy) {
     rated.backward[e] = rates[e].backward;
   }
   return invert(rated);
+}
+
+std::vector<double> stationary_distribution(Graph graph) {
+  require_connected(graph);
+  rescale(graph);
+  const auto factors =
+      plan_factors(graph, ordering_or_refusal(graph, "estimate a reversible matrix instead"))();
+  factors->set_rates(graph.forward.data(), graph.backward.data());
+  std::vector<double> stationary(graph.states);
+  ground(*factors, stationary);
+  if (!all_finite(stationary)) {
+    throw InputError(
+        "the stationary distribution is out of reach: some states are left 1e300 times more "
+        "slowly than others, or never; add a way out of them, or drop them");
+  }
+  return stationary;
 }
 
 }  // namespace leastwork

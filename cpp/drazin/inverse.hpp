@@ -19,4 +19,7 @@ DrazinInverse drazin_inverse(const double* rates, Index n);
 // Of the graph's rate matrix where beta V is `energy`.
 DrazinInverse drazin_inverse(const Graph& graph, const double* energy);
 
+// Of the irreducible process whose rates are the graph's `forward` and `backward` as they stand.
+std::vector<double> stationary_distribution(Graph graph);
+
 }  // namespace leastwork

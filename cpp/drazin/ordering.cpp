@@ -8,6 +8,7 @@
 #include <thread>
 #include <utility>
 
+#include "drazin/dissection.hpp"
 #include "runtime/watch.hpp"
 
 namespace leastwork {
@@ -25,7 +26,7 @@ std::vector<State> inverse(const std::vector<State>& permutation) {
   return result;
 }
 
-std::vector<State> eigen_order(const Neighbours& neighbours, Index n) {
+std::vector<State> minimum_degree_order(const Neighbours& neighbours, Index n) {
   Eigen::SparseMatrix<float> pattern(n, n);
   pattern.reserve(static_cast<Index>(neighbours.states.size()) / 2 + n);
   std::vector<State> column;
@@ -118,12 +119,9 @@ void add_totals(Ordering& ordering) {
   }
 }
 
-}  // namespace
-
-Ordering minimum_degree(const Graph& graph) {
-  const Neighbours neighbours(graph);
+Ordering analyse(const Neighbours& neighbours, std::vector<State> order) {
   Ordering ordering;
-  ordering.order = eigen_order(neighbours, graph.states);
+  ordering.order = std::move(order);
   checkpoint();
   ordering.step = inverse(ordering.order);
   ordering.parent = elimination_tree(neighbours, ordering);
@@ -132,6 +130,19 @@ Ordering minimum_degree(const Graph& graph) {
   ordering.count = link_counts(neighbours, ordering);
   add_totals(ordering);
   return ordering;
+}
+
+}  // namespace
+
+Ordering sparse_ordering(const Graph& graph) {
+  const Neighbours neighbours(graph);
+  Ordering ordering = analyse(neighbours, minimum_degree_order(neighbours, graph.states));
+  const bool little_to_save = ordering.work < 1e5 + 100 * static_cast<double>(graph.states);
+  if (little_to_save) return ordering;
+  std::vector<State> dissected = dissection_order(neighbours);
+  if (dissected.empty()) return ordering;
+  Ordering other = analyse(neighbours, std::move(dissected));
+  return other.work < ordering.work ? other : ordering;
 }
 
 Ordering complete_ordering(Index states) {

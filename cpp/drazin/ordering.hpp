@@ -18,8 +18,8 @@ struct Ordering {
   bool complete = false;      // whether the counts include links that the graph never makes
 };
 
-// Approximate minimum degree.
-Ordering minimum_degree(const Graph& graph);
+// The better of approximate minimum degree and nested dissection.
+Ordering sparse_ordering(const Graph& graph);
 
 // The states as they are numbered, with every pair taken as linked.
 Ordering complete_ordering(Index states);

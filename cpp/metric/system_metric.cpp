@@ -1,10 +1,13 @@
 #include "metric/system_metric.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <functional>
 #include <string>
 #include <utility>
 
 #include "drazin/choice.hpp"
+#include "metric/iterative_metric.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
@@ -14,8 +17,6 @@ namespace {
 
 constexpr Index kAlwaysDense = 32;    // states, up to which "auto" analyses nothing
 constexpr Index kDenseInLanes = 128;  // states, up to which a Pack of dense matrices fits in cache
-[[maybe_unused]] constexpr double kFallbackWork = 1e11;  // multiplications: some seconds per point
-constexpr const char* kOtherSolvers = R"(use solver="iterative" or "auto", or a smaller system)";
 
 // A Metric that hands each call on to others.
 class Relay : public Metric {
@@ -50,8 +51,7 @@ class Rationed : public Relay {
       int previous;
       ~Limit() { exchange_thread_limit(previous); }
     };
-    const double threads = std::clamp<double>(memory_limit() / 2 / bytes_, 1, thread_count());
-    const Limit limit{exchange_thread_limit(static_cast<int>(threads))};
+    const Limit limit{exchange_thread_limit(threads_that_fit(bytes_))};
     call(*metric_);
   }
 
@@ -90,15 +90,57 @@ std::shared_ptr<Metric> forced_dense_metric(const System& system) {
   return ordered_metric(system, ordering);
 }
 
+// Conjugate gradients refuse a very slow relaxation, which LU takes in its stride. They are tried
+// first every time, so that no result depends on earlier calls.
+class WithFallback : public Relay {
+ public:
+  explicit WithFallback(const System& system)
+      : Relay(system.landscape->controls), system_(system), iterative_(iterative_metric(system)) {}
+
+ private:
+  void relay(const Call& call) const override {
+    try {
+      call(*iterative_);
+    } catch (const ConvergenceError&) {
+      const std::shared_ptr<Metric> fallback = direct();
+      if (!fallback) throw;
+      call(*fallback);
+    }
+  }
+
+  // No lock is held while analysing: that can call back into Python, and the process can fork.
+  std::shared_ptr<Metric> direct() const {
+    if (!analysed_) {
+      if (const auto ordering = ordering_if_affordable(*system_.graph)) {
+        std::atomic_store(&direct_, ordered_metric(system_, *ordering));
+      }
+      analysed_ = true;
+    }
+    return std::atomic_load(&direct_);
+  }
+
+  System system_;
+  std::shared_ptr<Metric> iterative_;
+  mutable std::shared_ptr<Metric> direct_;
+  mutable std::atomic<bool> analysed_{false};
+};
+
 }  // namespace
+
+int threads_that_fit(double bytes_each) {
+  return static_cast<int>(std::clamp<double>(memory_limit() / 2 / bytes_each, 1, thread_count()));
+}
 
 std::shared_ptr<Metric> system_metric(const System& system, Solver solver) {
   const Graph& graph = *system.graph;
   if (solver == Solver::dense) return forced_dense_metric(system);
-  if (solver == Solver::automatic && graph.states <= kAlwaysDense) {
-    return forced_dense_metric(system);
+  if (solver == Solver::iterative) return iterative_metric(system);
+  if (solver == Solver::sparse) {
+    return ordered_metric(system, ordering_or_refusal(graph, kOtherSolvers));
   }
-  return ordered_metric(system, ordering_or_refusal(graph, kOtherSolvers));
+  if (graph.states <= kAlwaysDense) return forced_dense_metric(system);
+  if (const auto ordering = ordering_if_preferred(graph)) return ordered_metric(system, *ordering);
+  return std::make_shared<WithFallback>(system);
 }
 
 }  // namespace leastwork

@@ -12,7 +12,13 @@ namespace leastwork {
 
 enum class Solver : std::uint8_t { automatic, dense, sparse, iterative };
 
+// The end of a message that refuses an LU.
+constexpr const char* kOtherSolvers = R"(use solver="iterative" or "auto", or a smaller system)";
+
 std::shared_ptr<Metric> system_metric(const System& system, Solver solver);
+
+// How many of the threads can each have that much memory. It is at least 1.
+int threads_that_fit(double bytes_each);
 
 LW_SIMD_DECLARE(std::shared_ptr<Metric> dense_metric(const System& system))
 LW_SIMD_DECLARE(std::shared_ptr<Metric> sparse_metric(const System& system, const Ordering& order))

@@ -77,3 +77,13 @@ def test_overflow_and_excess_size_are_refused(monkeypatch):
     monkeypatch.setenv("LEASTWORK_MAX_MEMORY_GB", "0.0001")
     with pytest.raises(lw.InputError, match="Drazin inverse of 150 states needs about"):
         _core.drazin(one_way(150, 0.03))
+
+
+@pytest.mark.parametrize(("n", "density"), [(7, 0), (300, 0.02)])
+def test_stationary_distribution_without_detailed_balance(n, density):
+    rates = one_way(n, density)
+    x, y = np.nonzero(np.triu(rates + rates.T, 1))
+    law = _core.RateLaw.arrhenius
+    pi = _core.stationary(_core.Graph(n, law, np.c_[x, y], rates[y, x], rates[x, y], []))
+    assert_allclose(rates @ pi, 0, atol=1e-15)
+    assert_allclose(pi.sum(), 1, rtol=1e-14)

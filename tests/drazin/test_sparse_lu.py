@@ -142,3 +142,40 @@ def test_shifted_solver_inverts_the_symmetric_matrix(instruction_set, name):
     v = np.random.default_rng(0).normal(size=(len(root), 3))
     assert_close(matrix @ solver.solve(v), v, 1e-12)
     assert_close(matrix @ solver.solve(v[:, 1]), v[:, 1], 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("edges", "expected"),
+    [
+        (lattice_edges(20_000), True),
+        (lattice_edges(150, 150), True),
+        ([(x // 3, x + 1) for x in range(20_000)], True),
+        (np.r_[lattice_edges(80, 80), [(x, 6400) for x in range(6400)]], True),
+        (lattice_edges(*[2] * 7), True),
+        (lattice_edges(*[2] * 12), False),
+        (random_network(0, n=6000).edges, False),
+    ],
+    ids=["chain", "grid", "tree", "grid with a hub", "7 spins", "12 spins", "random"],
+)
+def test_auto_takes_lu_unless_it_fills_in(edges, expected):
+    assert _core.prefers_lu(model_of(rough(edges))._graph) == expected
+
+
+def test_auto_falls_back_on_lu_in_a_deep_well(deep_well):
+    chain, zeta, _ = deep_well
+    network = extruded(chain, *[2] * 8)
+    with pytest.raises(lw.ConvergenceError):
+        lw.friction(model_of(network, solver="iterative"), [0.4, -1.0])
+    model = model_of(network)
+    assert not _core.prefers_lu(model._graph)
+    assert_allclose(lw.friction(model, [0.4, -1.0]), zeta.astype(float), rtol=1e-11)
+
+
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("spins", [12, 16])
+def test_a_forced_lu_that_cannot_fit_is_refused(monkeypatch, solver, spins):
+    edges = lattice_edges(*[2] * spins)
+    model = lw.jump_model(np.zeros(2**spins), edges, {"u": np.arange(2**spins) % 2}, solver=solver)
+    monkeypatch.setenv("LEASTWORK_MAX_MEMORY_GB", "0.02")
+    with pytest.raises(lw.InputError, match=rf'{solver} LU of .* needs about .*"iterative"'):
+        lw.friction(model, 0.0)
