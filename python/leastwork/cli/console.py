@@ -40,7 +40,8 @@ def echo(text: str = "", *, err: bool = False) -> None:
     """Prints lines. A character that the terminal's encoding lacks appears as an escape."""
     stream = sys.stderr if err else sys.stdout
     if stream is not None:
-        stream.write(_encodable("\n".join(map(printable, text.split("\n"))), stream) + "\n")
+        for line in text.split("\n"):
+            stream.write(_encodable(printable(line), stream) + "\n")
         stream.flush()
 
 

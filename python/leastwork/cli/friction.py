@@ -127,7 +127,9 @@ def _axis(text: str, where: str) -> Array:
     if parts is None:
         raise InputError(f"{where} needs LOW:HIGH:COUNT, such as -1:1:21, not {text!r:.60}")
     count = _checks.integer(int(parts[3]), f"the count of {where}", 1, MOST_POINTS)
-    return np.linspace(_number(parts[1], where), _number(parts[2], where), count)
+    low, high = _number(parts[1], where), _number(parts[2], where)
+    _checks.number(high - low, f"the range of {where}")
+    return np.linspace(low, high, count)
 
 
 def _table(controls: Sequence[str], points: Array, zeta: Array) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -91,9 +93,12 @@ def _kinetic_model(matrix: Any, states: States, table: dict[str, Any]) -> Model:
     forces = states.forces(table.pop("controls"))
     if "load_sharing" in table:
         table["load_sharing"] = _load_sharing(table["load_sharing"], states)
-    if "lag" in table:
-        return from_transition_matrix(matrix, controls=forces, state_names=states.names, **table)
-    return from_rate_matrix(matrix, forces, state_names=states.names, **table)
+    build: Callable[..., Model] = from_transition_matrix if "lag" in table else from_rate_matrix
+    try:
+        return build(matrix, controls=forces, state_names=states.names, **table)
+    except InputError as error:  # put the remedy as a problem file spells it
+        message = re.sub(r"use from_(\w+)", r"use kind = '\1'", str(error))
+        raise InputError(message.replace("pass symmetrize=True", "set symmetrize = true")) from None
 
 
 def _load_sharing(rows: Any, states: States) -> dict[tuple[int, ...], float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -24,7 +25,6 @@ _NUMBER = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 _PLAIN = str.maketrans(dict.fromkeys(_GAPS) | dict.fromkeys(_MINUS, "-"))
 _NAMES = {".": "point", ",": "comma"}
 
@@ -43,11 +43,16 @@ def parse_numbers(
     rows: Sequence[Sequence[str]], lines: Sequence[int], decimal: str | None, delimiter: str
 ) -> Array:
     """Rows of equal length as a finite array. `lines` holds their line numbers."""
-    if decimal == "." or (decimal is None and delimiter != ";"):
-        plain = _plain_numbers(rows)
-        if plain is not None:
-            return plain
-    decimal = decimal or _decimal_mark(rows, lines, delimiter)
+    text = "".join(chain.from_iterable(rows))
+    if decimal is None:
+        has_doubt = "," in text or (delimiter == ";" and "." in text)
+        decimal = _decimal_mark(rows, lines, delimiter) if has_doubt else "."
+    if not re.search(f"[^-+0-9eE{decimal}]", text):  # the quick way, for what Python can read
+        cells = (cell.replace(",", ".") for row in rows for cell in row)
+        with contextlib.suppress(ValueError):
+            plain = np.fromiter(map(float, cells), float)
+            if np.isfinite(plain).all():
+                return plain.reshape(len(rows), -1)
     values = (
         _value(cell, line, decimal) for row, line in zip(rows, lines, strict=True) for cell in row
     )
@@ -57,17 +62,6 @@ def parse_numbers(
 def _match(cell: str) -> re.Match[str] | None:
     match = _NUMBER.fullmatch(cell) if len(cell) < 400 else None
     return None if match and match["bare"] and "." not in cell else match
-
-
-def _plain_numbers(rows: Sequence[Sequence[str]]) -> Array | None:
-    """The quick way, for a file that Python reads as it stands."""
-    if _NOT_PLAIN.search("".join(chain.from_iterable(rows))):
-        return None
-    try:
-        values = np.fromiter(map(float, chain.from_iterable(rows)), float)
-    except ValueError:
-        return None
-    return values.reshape(len(rows), -1) if np.isfinite(values).all() else None
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> str:

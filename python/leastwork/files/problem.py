@@ -49,6 +49,8 @@ class ProblemFile:
 def read_problem_file(path: FilePath) -> ProblemFile:
     document, files = read_document(path), DataFiles(path)
     with located(files.inputs[0]):
+        if "choices" in document:
+            raise InputError("a file with [choices] is a survey; run it with `leastwork search`")
         _require_top_level(document)
         check_keys(document, "the file", _KEYS, ["model"])
         return ProblemFile(build_model(document["model"], files), document, files.inputs)

@@ -62,12 +62,13 @@ def read_matrix(sheet: Sheet) -> Matrix:
         side = sheet.column(0)
         numbered = width == n + 1 and (sorted(side) == sorted(heading) or is_counting(side))
         labelled = numbered or sheet.holds_text(0)
-    values = sheet.numbers(range(labelled, width))
-    if values.shape != (n, n):
+    sheet.require_rectangle()
+    if width - labelled != n:
         raise InputError(
             f"lines {sheet.body[0].line} to {sheet.body[-1].line} hold {n} rows of "
-            f"{values.shape[1]} numbers, but the matrix must be square"
+            f"{width - labelled} numbers, but the matrix must be square"
         )
+    values = sheet.numbers(range(labelled, width))
     place = {name: k for k, name in enumerate(heading) if name}
     states = _labels(sheet, 0) if labelled else []
     if place.keys() == set(states) and states:
