@@ -1,0 +1,71 @@
+#include "dynamics/evolve.hpp"
+
+#include <algorithm>
+#include <optional>
+#include <string>
+
+#include "drazin/choice.hpp"
+#include "dynamics/master_equation.hpp"
+#include "dynamics/stepper.hpp"
+#include "dynamics/trap.hpp"
+#include "runtime/errors.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
+
+namespace leastwork {
+namespace {
+
+template <class Make>
+std::vector<Trajectory> integrate_all(const std::vector<Drive>& drives, int threads, Make make) {
+  const auto count = static_cast<Index>(drives.size());
+  std::vector<Trajectory> results(count);
+  Stage stage("dynamics", count * kDriveProgress);
+  parallel_for(count, threads,
+               [&](Index i, int /*slot*/) { results[i] = integrate(*make(), drives[i], stage); });
+  return results;
+}
+
+// With an ordering by LU, and without one by conjugate gradients.
+std::vector<Trajectory> evolve_by(const System& system, const std::optional<Ordering>& ordering,
+                                  const std::vector<Drive>& drives) {
+  const Graph& graph = *system.graph;
+  const Index m = system.landscape->controls;
+  const Index tables = system.landscape->linear() ? 0 : 2 * tableau::kStages * (1 + m);
+  const double bytes =
+      8 * static_cast<double>(graph.states * (Stepper::kVectors + 18 + m + tables)) +
+      32 * static_cast<double>(graph.edge_count()) + (ordering ? factor_bytes(*ordering) : 0);
+  require_memory(bytes, "the dynamics of " + std::to_string(graph.states) + " states",
+                 "use a smaller system");
+  // A landscape function may be called on this thread alone.
+  const int threads = system.landscape->linear() ? threads_that_fit(bytes) : 1;
+  const FactorsMaker factors = ordering ? plan_factors(graph, *ordering) : nullptr;
+  return integrate_all(drives, threads,
+                       [&] { return master_equation(system, factors ? factors() : nullptr); });
+}
+
+}  // namespace
+
+std::vector<Trajectory> evolve(const System& system, Solver solver,
+                               const std::vector<Drive>& drives) {
+  const Graph& graph = *system.graph;
+  if (solver == Solver::iterative) return evolve_by(system, std::nullopt, drives);
+  if (solver != Solver::automatic) {
+    return evolve_by(system, ordering_or_refusal(graph, kOtherSolvers), drives);
+  }
+  if (const auto ordering = ordering_if_preferred(graph)) {
+    return evolve_by(system, ordering, drives);
+  }
+  try {
+    return evolve_by(system, std::nullopt, drives);
+  } catch (const ConvergenceError&) {
+    const auto ordering = ordering_if_affordable(graph);
+    if (!ordering) throw;
+    return evolve_by(system, ordering, drives);
+  }
+}
+
+std::vector<Trajectory> evolve_trap(double gamma, double beta, const std::vector<Drive>& drives) {
+  return integrate_all(drives, 1, [&] { return std::make_unique<DrivenTrap>(gamma, beta); });
+}
+
+}  // namespace leastwork

@@ -1,0 +1,204 @@
+#include "dynamics/integrate.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <sstream>
+
+#include "dynamics/stepper.hpp"
+#include "runtime/errors.hpp"
+
+namespace leastwork {
+namespace {
+
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+constexpr double kLongestStep = 1.0 / 8;
+constexpr Index kMostAttempts = 200'000;  // per pass, beyond one for each break and time
+constexpr double kTightening = 20;        // of the steps' tolerance, from one pass to the next
+constexpr double kSliver = 1e-3;          // of the natural step
+
+// What a pass learns about the sizes of things. The next pass measures its errors against them.
+struct Sizes {
+  double work = 0;        // the largest reported
+  double gross_work = 0;  // the integral of |power|
+  double lag = 0;         // the mean over s
+  double travel = 0;      // of the equilibrium
+};
+
+struct Pass {
+  Sizes sizes;
+  double worst = 0;   // the largest estimated error of a step, over what was allowed
+  double change = 0;  // of the results since the pass before, in the measure of rtol
+};
+
+class Integration {
+ public:
+  Integration(Driven& system, const Drive& drive, Stage& stage)
+      : system_(&system),
+        drive_(&drive),
+        stage_(&stage),
+        stepper_(system, *drive.curve, drive.duration),
+        state_(drive.keep_states ? system.drift.size() : 0) {
+    result_.work.resize(drive.times.size());
+    result_.states.resize(drive.times.size() * state_.size());
+  }
+
+  // Errors of single steps say little of the error at the end, so the whole is repeated with a
+  // tighter tolerance until two passes agree. The first pass only finds the sizes.
+  Trajectory run() {
+    sizes_ = pass(0).sizes;
+    for (double tolerance = drive_->rtol / 2;; tolerance /= kTightening) {
+      const Pass done = pass(tolerance);
+      const bool scaled = sizes_.work <= 2 * done.sizes.work && sizes_.lag <= 2 * done.sizes.lag;
+      const bool agreed = trusted_ && done.change <= drive_->rtol;
+      // Where the breaks alone set the steps, another pass would only take the same ones.
+      const bool oversampled = done.worst * kTightening * kTightening <= 1;
+      if (scaled && (agreed || oversampled)) break;
+      if (tolerance < 10 * kEpsilon) {
+        std::ostringstream cause;
+        cause.precision(1);
+        cause << "its last two results differ by " << done.change;
+        fail(cause.str());
+      }
+      trusted_ = scaled;
+      sizes_ = done.sizes;
+    }
+    report(kDriveProgress);
+    return std::move(result_);
+  }
+
+ private:
+  // A tolerance of 0 asks for the rough pass, which ignores the breaks and the times.
+  Pass pass(double tolerance) {
+    const bool rough = tolerance == 0;
+    const std::vector<double> last_time = {drive_->times.back()};
+    const std::vector<double>& times = rough ? last_time : drive_->times;
+    const std::vector<double>& breaks = drive_->curve->breaks;
+    const double solver_tolerance = std::max(rough ? 1e-5 : tolerance / 30, 1e-13);
+    Index attempts = kMostAttempts + static_cast<Index>(times.size() + breaks.size());
+
+    Pass done;
+    double work = 0;
+    double work_change = 0;
+    double h = kLongestStep * times.back();
+    std::size_t next = 0;
+    const auto record = [&](double s, double value) {
+      for (; next < times.size() && times[next] <= s; ++next) {
+        done.sizes.work = std::max(done.sizes.work, std::abs(value));
+        work_change = std::max(work_change, std::abs(value - result_.work[next]));
+        result_.work[next] = value;
+        if (drive_->keep_states) done.change = std::max(done.change, record_state(next));
+      }
+    };
+    stepper_.restart();
+    record(0, 0);
+    while (next < times.size()) {
+      const double s = stepper_.position();
+      if (--attempts < 0 || h < 4 * kEpsilon * s || h < 1e-100) fail_at(s);
+      const auto ahead = std::upper_bound(breaks.begin(), breaks.end() - 1, s + kSliver * h);
+      const double stop = rough ? times[next] : std::min(times[next], *ahead);
+      const double parts = std::ceil((stop - s) / h * 0.95);
+      const double end = parts <= 1 ? stop : s + (stop - s) / parts;
+
+      const Step step = stepper_.attempt(end, solver_tolerance);
+      const double error = rough ? 0 : error_ratio(step, done.sizes, tolerance);
+      const double ratio = std::max(blindness(step, done.sizes), error);
+      if (!std::isfinite(step.work + step.lag_error + step.missed)) fail_overflow(s);
+      const double growth = 0.85 * std::pow(std::max(ratio, 1e-30), -0.2);
+      if (ratio > 1) {
+        h = (end - s) * std::max(growth, 0.1);
+        continue;
+      }
+      done.worst = std::max(done.worst, error);
+      record(end, work + step.work);
+      // The slope at the end of a sliver is mostly rounding, so the next step starts before it.
+      if (end - s < kSliver * h) continue;
+      stepper_.accept();
+      work += step.work;
+      done.sizes.gross_work += step.gross_work;
+      done.sizes.lag += step.lag * (end - s) / times.back();
+      done.sizes.travel += step.travel;
+      h = std::min({(end - s) * growth, std::max(h, 5 * (end - s)), kLongestStep});
+      report(passes_ * 100 + static_cast<Index>(100 * end / times.back()));
+    }
+    ++passes_;
+    if (work_change > 0) done.change = std::max(done.change, work_change / done.sizes.work);
+    return done;
+  }
+
+  // Keeps the state, and returns its distance from the one that it replaces.
+  double record_state(std::size_t index) {
+    double* row = &result_.states[index * state_.size()];
+    std::copy_n(row, state_.size(), state_.begin());
+    stepper_.state(row);
+    for (std::size_t x = 0; x < state_.size(); ++x) state_[x] -= row[x];
+    return system_->norm(state_.data());
+  }
+
+  // Where work is first done and then recovered, as in a quick cycle, the lag needs more digits.
+  double error_ratio(const Step& step, const Sizes& so_far, double tolerance) const {
+    const double gross = std::max(sizes_.gross_work, so_far.gross_work + step.gross_work);
+    const double net = sizes_.gross_work > 0 ? std::min(1.0, sizes_.work / sizes_.gross_work) : 1;
+    const double share = std::max(tolerance * net, 10 * kEpsilon);
+    const double allowed_work = share * gross;
+    const double allowed_lag = share * std::max(sizes_.lag, step.lag) + 4 * kEpsilon * step.travel;
+    return std::max(step.work_error > 0 ? step.work_error / allowed_work : 0,
+                    step.lag_error > 0 ? step.lag_error / allowed_lag : 0);
+  }
+
+  // A sharp transition can fall between all the stages of a step, which then sees no error. But the
+  // equilibrium has moved by more than the stages account for.
+  double blindness(const Step& step, const Sizes& so_far) const {
+    constexpr double kRounding = 1e-10;  // of a probability, with room for large energies
+    const double travel = std::max(sizes_.travel, so_far.travel);
+    return step.missed / (1e-2 * step.travel + 1e-6 * travel + kRounding);
+  }
+
+  void report(Index progress) {
+    progress = std::clamp(progress, reported_, kDriveProgress);
+    stage_->advance(progress - reported_);
+    reported_ = progress;
+  }
+
+  [[noreturn]] void fail(const std::string& cause) const {
+    std::ostringstream message;
+    message << "the dynamics over a duration of " << drive_->duration
+            << " did not reach rtol = " << drive_->rtol << ": " << cause
+            << "; ask for a looser rtol";
+    throw ConvergenceError(message.str());
+  }
+
+  [[noreturn]] void fail_at(double s) const {
+    std::ostringstream cause;
+    cause << "no step is short enough at s = " << s
+          << ", where the energies may jump, or their derivatives be wrong";
+    fail(cause.str());
+  }
+
+  [[noreturn]] void fail_overflow(double s) const {
+    std::ostringstream message;
+    message << "the dynamics over a duration of " << drive_->duration
+            << " are not finite just after s = " << s
+            << ": the model is undefined there, or a number overflows; change the protocol or the "
+               "units";
+    throw InputError(message.str());
+  }
+
+  Driven* system_;
+  const Drive* drive_;
+  Stage* stage_;
+  Stepper stepper_;
+  std::vector<double> state_;
+  Trajectory result_;
+  Sizes sizes_;
+  bool trusted_ = false;  // whether the result in hand was controlled against the right sizes
+  Index passes_ = 0, reported_ = 0;
+};
+
+}  // namespace
+
+Trajectory integrate(Driven& system, const Drive& drive, Stage& stage) {
+  return Integration(system, drive, stage).run();
+}
+
+}  // namespace leastwork

@@ -1,0 +1,145 @@
+#include "dynamics/master_equation.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "drazin/shifted_iteration.hpp"
+#include "model/equilibrium.hpp"
+
+namespace leastwork {
+namespace {
+
+// With g the drive F . v less its mean, the drift is pi g and the power is -g . lag.
+class MasterEquation : public Driven {
+ public:
+  explicit MasterEquation(const System& system)
+      : Driven(system.graph->states),
+        n_(system.graph->states),
+        at_(*system.landscape, system.graph->degeneracy),
+        system_(system),
+        drive_(n_) {}
+
+  void load(const double* u, const double* v, Index count) override {
+    u_ = u;
+    v_ = v;
+    count_ = count;
+    if (!at_.linear()) system_.landscape->function(u, nullptr, count, Depth::force, tables_);
+  }
+
+  void move_to(Index point) override {
+    constexpr double kRounding = 64 * std::numeric_limits<double>::epsilon();
+    at_.move_to(u_, tables_, Depth::force, point, count_);
+    const Index m = at_.controls;
+    const double* v = v_ + point * m;
+    for (Index x = 0; x < n_; ++x) {
+      double net = 0;
+      double gross = 0;
+      for (Index k = 0; k < m; ++k) {
+        net += at_.force[x * m + k] * v[k];
+        gross += std::abs(at_.force[x * m + k] * v[k]);
+      }
+      drive_[x] = std::abs(net) < kRounding * gross ? 0 : net;  // redundant controls may cancel
+      equilibrium[x] = at_.probability[x];
+      drift[x] = equilibrium[x] * drive_[x];
+    }
+  }
+
+  void prepare(double time) override {
+    shift_ = std::min(1 / time, 1e300);
+    prepare_solver();
+  }
+
+  // No step damps a lag along pi, so the little of it that rounding brings is removed.
+  void relax(const double* source, double tolerance, double* lag) override {
+    solve(source, tolerance, lag);
+    double surplus = 0;
+    for (Index x = 0; x < n_; ++x) surplus += lag[x];
+    for (Index x = 0; x < n_; ++x) lag[x] -= surplus * equilibrium[x];
+  }
+
+  double power(const double* lag) const override {
+    double total = 0;
+    for (Index x = 0; x < n_; ++x) total -= drive_[x] * lag[x];
+    return total / system_.beta;
+  }
+
+  // The dynamics amplify no error in this norm, and it needs no division by pi.
+  double norm(const double* lag) const override {
+    double total = 0;
+    for (Index x = 0; x < n_; ++x) total += std::abs(lag[x]);
+    return total;
+  }
+
+ protected:
+  virtual void prepare_solver() = 0;
+
+  // (shift - W) lag = shift source
+  virtual void solve(const double* source, double tolerance, double* lag) = 0;
+
+  Index n_;
+  portable::Equilibrium<double> at_;
+  double shift_ = 0;
+
+ private:
+  System system_;
+  LandscapeTables tables_;
+  const double* u_ = nullptr;
+  const double* v_ = nullptr;
+  Index count_ = 0;
+  std::vector<double> drive_;
+};
+
+class FactoredEquation : public MasterEquation {
+ public:
+  FactoredEquation(const System& system, std::unique_ptr<Factors> factors)
+      : MasterEquation(system), factors_(std::move(factors)), leak_(n_) {}
+
+ private:
+  void prepare_solver() override {
+    leak_.fill(shift_);
+    factors_->set_energies(at_.energy.data());
+    factors_->factor(leak_.data());
+  }
+
+  void solve(const double* source, double /*tolerance*/, double* lag) override {
+    for (Index x = 0; x < n_; ++x) lag[x] = shift_ * source[x];
+    factors_->solve_transposed(lag, 1);
+  }
+
+  std::unique_ptr<Factors> factors_;
+  Buffer<double> leak_;
+};
+
+// By detailed balance, lag / pi obeys the transposed equation.
+class IteratedEquation : public MasterEquation {
+ public:
+  explicit IteratedEquation(const System& system)
+      : MasterEquation(system), iteration_(shifted_iteration(system.graph)), source_(n_) {}
+
+ private:
+  void prepare_solver() override { iteration_->prepare(at_.energy.data(), shift_); }
+
+  void solve(const double* source, double tolerance, double* lag) override {
+    for (Index x = 0; x < n_; ++x) {
+      const double inverse = equilibrium[x] > 0 ? 1 / equilibrium[x] : 0;
+      source_[x] = shift_ * source[x] * inverse;
+      lag[x] *= inverse;
+    }
+    iteration_->solve(source_.data(), tolerance, lag);
+    for (Index x = 0; x < n_; ++x) lag[x] *= equilibrium[x];
+  }
+
+  std::unique_ptr<ShiftedIteration> iteration_;
+  Buffer<double> source_;
+};
+
+}  // namespace
+
+std::unique_ptr<Driven> master_equation(const System& system, std::unique_ptr<Factors> factors) {
+  if (!factors) return std::make_unique<IteratedEquation>(system);
+  return std::make_unique<FactoredEquation>(system, std::move(factors));
+}
+
+}  // namespace leastwork

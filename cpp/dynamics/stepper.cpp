@@ -1,0 +1,114 @@
+#include "dynamics/stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/watch.hpp"
+
+namespace leastwork {
+namespace {
+
+using namespace tableau;
+
+void add(double weight, const std::vector<double>& term, std::vector<double>& total) {
+  for (std::size_t x = 0; x < total.size(); ++x) total[x] += weight * term[x];
+}
+
+}  // namespace
+
+Stepper::Stepper(Driven& system, const Spline& curve, double duration)
+    : system_(&system),
+      curve_(&curve),
+      displacement_(curve),
+      duration_(duration),
+      u_(kStages * curve.controls),
+      v_(u_) {
+  for (std::size_t i = 0; i < curve.coefficients.size(); ++i) {
+    displacement_.coefficients[i] -= curve.coefficients[i % curve.controls];
+  }
+}
+
+void Stepper::load(const double* s, Index count) {
+  for (Index i = 0; i < count; ++i) {
+    curve_->evaluate(s[i], &u_[i * curve_->controls], nullptr);
+    displacement_.evaluate(s[i], nullptr, &v_[i * curve_->controls]);
+  }
+  system_->load(u_.data(), v_.data(), count);
+}
+
+void Stepper::restart() {
+  end_ = 0;
+  load(&end_, 1);
+  system_->move_to(0);
+  trial_.assign(system_->drift.size(), 0);
+  slopes_.fill(trial_);
+  add(-1, system_->drift, slopes_.back());
+  powers_.fill(0);
+  accept();
+}
+
+void Stepper::accept() {
+  position_ = end_;
+  lag_ = trial_;
+  slopes_.front().swap(slopes_.back());
+  powers_.front() = powers_.back();
+  equilibrium_ = system_->equilibrium;
+  drift_ = system_->drift;
+}
+
+// A stage's slope is read off its own implicit equation. Multiplying the lag by W instead would
+// scale its rounding error by the fastest rate.
+Step Stepper::attempt(double end, double solver_tolerance) {
+  end_ = end;
+  const double h = end - position_;
+  const double implicit = kDiagonal * h;
+  Row s{};
+  for (int i = 1; i < kStages; ++i) s[i] = end - (1 - kNodes[i]) * h;
+  load(&s[1], kStages - 1);
+
+  missed_.assign(lag_.size(), 0);
+  add(-h * kWeights[0], drift_, missed_);
+  for (int i = 1; i < kStages; ++i) {
+    checkpoint();
+    system_->move_to(i - 1);
+    add(-h * kWeights[i], system_->drift, missed_);
+    Vector& known = slopes_[i] = lag_;
+    for (int j = 0; j < i; ++j) add(h * kMatrix[i][j], slopes_[j], known);
+    source_ = trial_ = known;
+    add(-implicit, system_->drift, source_);
+    add(implicit, slopes_[i - 1], trial_);
+    system_->prepare(implicit * duration_);
+    system_->relax(source_.data(), solver_tolerance, trial_.data());
+    for (std::size_t x = 0; x < known.size(); ++x) known[x] = (trial_[x] - known[x]) / implicit;
+    powers_[i] = system_->power(trial_.data());
+  }
+
+  Step step;
+  source_ = system_->equilibrium;
+  add(-1, equilibrium_, source_);
+  add(1, source_, missed_);
+  step.travel = system_->norm(source_.data());
+  step.missed = system_->norm(missed_.data());
+  step.lag = system_->norm(trial_.data());
+
+  source_.assign(lag_.size(), 0);
+  for (int i = 0; i < kStages; ++i) {
+    const double gauge = h * (kWeights[i] - kLesserWeights[i]);
+    step.work += h * kWeights[i] * powers_[i];
+    step.gross_work += h * std::abs(powers_[i]) / kStages;
+    step.work_error += gauge * powers_[i];
+    add(gauge, slopes_[i], source_);
+  }
+  step.work_error = std::abs(step.work_error);
+  // The fourth-order result is not damped in the fast modes, as the true error is.
+  Vector& error = missed_ = source_;
+  system_->relax(source_.data(), 0.01, error.data());
+  step.lag_error = system_->norm(error.data());
+  return step;
+}
+
+void Stepper::state(double* out) const {
+  for (std::size_t x = 0; x < trial_.size(); ++x) out[x] = system_->equilibrium[x] + trial_[x];
+}
+
+}  // namespace leastwork

@@ -1,0 +1,58 @@
+// An overdamped particle in a harmonic trap, whose controls are the center and the stiffness.
+#pragma once
+
+#include <cmath>
+#include <sstream>
+
+#include "dynamics/driven.hpp"
+#include "runtime/errors.hpp"
+
+namespace leastwork {
+
+// The distribution stays Gaussian. The state is its mean, which relaxes at the rate k / gamma, and
+// its variance, which relaxes twice as fast.
+class DrivenTrap : public Driven {
+ public:
+  DrivenTrap(double gamma, double beta) : Driven(2), gamma_(gamma), beta_(beta) {}
+
+  void load(const double* u, const double* v, Index /*count*/) override {
+    u_ = u;
+    v_ = v;
+  }
+
+  void move_to(Index point) override {
+    stiffness_ = u_[2 * point + 1];
+    stiffening_ = v_[2 * point + 1];
+    if (!(stiffness_ > 0)) {
+      std::ostringstream message;
+      message << "the protocol takes the stiffness to " << stiffness_ << "; it must stay positive";
+      throw InputError(message.str());
+    }
+    const double variance = 1 / (beta_ * stiffness_);
+    equilibrium = {u_[2 * point], variance};
+    drift = {v_[2 * point], -variance * stiffening_ / stiffness_};
+  }
+
+  void prepare(double time) override { decay_ = time * stiffness_ / gamma_; }
+
+  void relax(const double* source, double /*tolerance*/, double* lag) override {
+    lag[0] = source[0] / (1 + decay_);
+    lag[1] = source[1] / (1 + 2 * decay_);
+  }
+
+  double power(const double* lag) const override {
+    return -stiffness_ * drift[0] * lag[0] + stiffening_ / 2 * (lag[0] * lag[0] + lag[1]);
+  }
+
+  double norm(const double* lag) const override {
+    return std::abs(lag[0]) / std::sqrt(equilibrium[1]) + std::abs(lag[1]) / equilibrium[1];
+  }
+
+ private:
+  double gamma_, beta_;
+  const double* u_ = nullptr;
+  const double* v_ = nullptr;
+  double stiffness_ = 0, stiffening_ = 0, decay_ = 0;
+};
+
+}  // namespace leastwork
