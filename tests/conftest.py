@@ -1,7 +1,11 @@
+import os
+
 import pytest
 
 import leastwork as lw
 from leastwork import _core
+
+os.environ["MPLBACKEND"] = "Agg"
 
 
 @pytest.fixture(params=_core.available_instruction_sets())
