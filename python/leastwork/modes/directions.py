@@ -1,0 +1,58 @@
+"""What a map of the control space shows of the modes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from leastwork._checks import Array
+from leastwork._ticker import ticker
+from leastwork.models.base import Model, StateModel, require_states
+from leastwork.models.builtin import HarmonicTrap
+from leastwork.modes import solve, trap
+from leastwork.modes.following import levels_of
+from leastwork.modes.generator import Generator
+from leastwork.runtime import Progress, Watching
+
+_SEARCHED = 12  # of a large system's slowest modes
+
+
+def has_modes(model: Model) -> bool:
+    return isinstance(model, StateModel | HarmonicTrap)
+
+
+def slowest_times(model: Model, u: Array, progress: Progress) -> Array:
+    """The longest relaxation time: shape (...) for points of shape (..., m)."""
+    model._inspect(u)
+    if isinstance(model, HarmonicTrap):
+        return trap.trap_modes(model, u, 1)[0][..., 0]
+    model = require_states(model, "relaxation times")
+    solve.require_room(model, 1)
+    times = np.empty(u.shape[:-1])
+    with Watching(progress) as watcher:
+        tick = ticker(watcher, "points", times.size)
+        for done, index in enumerate(np.ndindex(times.shape)):
+            tick(done)
+            times[index] = 1 / solve.eigenpairs(Generator(model, u[index]), 1)[0][0]
+    return times
+
+
+def driven_directions(model: Model, u: Array, count: int) -> list[Array]:
+    """The conjugate modes of up to `count` of the slowest levels that the controls can drive.
+
+    A degenerate level is represented by the combination that they drive most.
+    """
+    if isinstance(model, HarmonicTrap):
+        return list(trap.trap_modes(model, u, trap.EXCITED)[1].T[:count])
+    generator = Generator(require_states(model, "relaxation modes"), u)
+    k = generator.n - 1 if solve.is_dense(generator.model, _SEARCHED) else _SEARCHED
+    rates, vectors = solve.eigenpairs(generator, k)
+    forces = solve.weighted_forces(generator)
+    spread = np.linalg.norm(forces, axis=0)
+    correlations = (forces / np.where(spread > 0, spread, 1.0)).T @ vectors
+    levels = levels_of(rates)
+    directions = []
+    for level in np.unique(levels):
+        axes, strengths, _ = np.linalg.svd(correlations[:, levels == level], full_matrices=False)
+        if strengths[0] > 1e-7:
+            directions.append(axes[:, 0] * spread)
+    return directions[:count]
