@@ -1,5 +1,16 @@
 """Plots. Each function takes `ax=`, makes a new figure without it, and returns the axes."""
 
+from leastwork.plot._map import control_map
+from leastwork.plot._modes import mode_power
 from leastwork.plot._protocol import protocol
+from leastwork.plot._survey import search_controls, search_costs
+from leastwork.plot._work import excess_work
 
-__all__ = ["protocol"]
+__all__ = [
+    "control_map",
+    "excess_work",
+    "mode_power",
+    "protocol",
+    "search_controls",
+    "search_costs",
+]

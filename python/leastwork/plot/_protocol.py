@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from leastwork import _checks
 from leastwork._checks import Array
+from leastwork.errors import InputError
 from leastwork.plot import _style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from leastwork.protocols.protocol import Protocol
+from leastwork.protocols.protocol import Protocol
 
 _LEGIBLE = 1 / 40  # the least part of the axis on which a curve still shows its shape
 _COINCIDENT = 1e-3  # the part of the axis within which two curves are one to the eye
@@ -29,6 +25,8 @@ def protocol(protocol: Protocol, *, duration: float | None = None, ax: Axes | No
     >>> ramp = lw.linear_protocol(lw.spin_model(1, {"h": [(0,)]}), -1, 1)
     >>> lw.plot.protocol(ramp, duration=10).figure.savefig("ramp.png")
     """
+    if not isinstance(protocol, Protocol):
+        raise InputError(f"this plot takes a Protocol, not {protocol!r:.60}")
     time = 1.0 if duration is None else _checks.positive(duration, "duration")
     s = sample_times(protocol)
     curves, labels = _legible(protocol(s).T, protocol.controls)

@@ -10,11 +10,15 @@ from typing import Any
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullFormatter
 
+from leastwork._checks import Array
 from leastwork.errors import InputError
 
-_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1.2, 1.2)))
+WIDE = 10  # the ratio of values beyond which a scale is logarithmic
+_DASHES = ("-", "--", "-.", ":")
 _COLORS = (0, 1, 2, 3, 4, 5, 6, 9, 8)  # of the colour cycle; its grey is kept for "the rest"
 _LEGEND_WIDTH = 28
 _LEGEND_LINES = 20
@@ -33,6 +37,20 @@ def axes(ax: Axes | None) -> Axes:
 def line_style(index: int) -> dict[str, Any]:
     """36 distinct styles. Neighbours differ in dashes too, so that both show where they overlap."""
     return {"color": f"C{_COLORS[index % len(_COLORS)]}", "linestyle": _DASHES[index % 4]}
+
+
+def log_if_wide(ax: Axes, values: Array) -> None:
+    if 0 < WIDE * values.min() < values.max():
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis, values.max() / values.min())
+
+
+def plain_log_ticks(axis: Axis, ratio: float) -> None:
+    """Labels 1, 2 and 5 where a logarithmic axis spans too few decades to label those alone."""
+    if ratio < 300:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def write(text: Text, words: str) -> None:
@@ -61,7 +79,9 @@ def shorten(words: str, most: int = 60) -> str:
     return words if len(words) <= most else f"{words[: most // 2]}…{words[1 - most // 2 :]}"
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+def legend(
+    ax: Axes, entries: Sequence[tuple[Artist, str]], *, above: bool = False, beside: bool = False
+) -> None:
     """A legend of literal text: beside the axes if it is long and the figure can make room."""
     labels = [
         textwrap.fill(shorten(words, 5 * _LEGEND_WIDTH), _LEGEND_WIDTH) for _, words in entries
@@ -69,7 +89,11 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     lines = sum(label.count("\n") + 1 for label in labels)
     figure = ax.figure.figure
     place: dict[str, Any] = {"loc": "best", "framealpha": 0.85}
-    if lines > 3 and figure.get_layout_engine() is not None:
+    columns = 1 + (lines - 1) // _LEGEND_LINES
+    if above:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+        columns = 3
+    elif (beside or lines > 3) and figure.get_layout_engine() is not None:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
     # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
     box = ax.legend(
@@ -77,7 +101,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         ["entry"] * len(entries),
         fontsize="small",
         handlelength=2.6,
-        ncols=1 + (lines - 1) // _LEGEND_LINES,
+        ncols=columns,
         **place,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
