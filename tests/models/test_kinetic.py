@@ -9,8 +9,6 @@ from scipy import sparse
 
 import leastwork as lw
 import systems
-from leastwork.models.matrices import read_rate_matrix
-from leastwork.models.stationary import log_stationary
 
 LAWS = ["glauber", "arrhenius", "metropolis"]
 ZERO = np.zeros(3)
@@ -250,17 +248,29 @@ def test_symmetrizing_averages_the_stationary_fluxes(seed):
 
 
 @pytest.mark.parametrize("kind", ["ring", "torus", "hypercube"])
-def test_the_stationary_distribution_balances_every_state(kind):
-    _, rates = large(kind)
+def test_symmetrizing_keeps_the_distribution_of_a_large_graph(kind):
+    energy, rates = large(kind)
     rates.data *= np.random.default_rng(1).uniform(0.9, 1.1, rates.nnz)
-    pi = np.exp(log_stationary(read_rate_matrix(rates, "columns")))
+    pi = lw.from_rate_matrix(generator(rates), ramp(len(energy)), symmetrize=True).equilibrium(0.0)
     assert_allclose(rates @ pi, rates.sum(axis=0) * pi, rtol=1e-11)
 
 
-def test_the_stationary_distribution_across_a_high_barrier():
+@pytest.mark.parametrize("scale", [1e-15, 1e15])
+def test_symmetrizing_across_a_high_barrier(scale):
     network = systems.double_well(200, n=150)
-    weight = log_stationary(read_rate_matrix(network.rate_matrix([0, 0])))
-    assert np.ptp(weight + network.energies) < 1e-10
+    rates = network.rate_matrix([0, 0])
+    # A current around a cycle leaves the stationary distribution as it is.
+    pi, cycle = network.equilibrium([0, 0]), np.array([11, 12, 13])
+    rates[np.roll(cycle, 1), cycle] += pi[cycle].min() / pi[cycle]
+    model = lw.from_rate_matrix(scale * generator(rates), ramp(150), symmetrize=True)
+    assert np.ptp(model.energies(0.0) - network.energies) < 1e-10
+
+
+def test_symmetrizing_refuses_probabilities_that_underflow():
+    rates = np.eye(100, k=1) + np.exp(-10) * np.eye(100, k=-1)
+    rates[0, 2] = 1
+    with pytest.raises(lw.InputError, match="700 kT"):
+        lw.from_rate_matrix(generator(rates), ramp(100), symmetrize=True)
 
 
 @pytest.mark.parametrize("lag", [1e-4, 0.02, 0.5])

@@ -10,6 +10,7 @@ from leastwork import _checks
 from leastwork.cli import console
 from leastwork.errors import InputError
 from leastwork.protocols.protocol import Protocol, load_protocol
+from leastwork.survey import load_search
 
 
 @click.command()
@@ -70,7 +71,6 @@ def _plot_search(
     path: Path, problem: str | None, duration: float | None, image: Path
 ) -> list[Path]:
     from leastwork import plot as plots
-    from leastwork.survey import load_search
 
     found = load_search(path)
     if problem in found.failures:

@@ -14,6 +14,7 @@ from leastwork import _checks
 from leastwork.cli import console
 from leastwork.cli.console import echo, printable
 from leastwork.cli.plot import save_protocol_plot
+from leastwork.dynamics import exact_excess_work
 from leastwork.errors import ConvergenceError, InputError
 from leastwork.files.problem import read_problem_file
 from leastwork.files.text import located
@@ -132,8 +133,6 @@ def _ramp(problem: Problem) -> Protocol | None:
 
 
 def _work(problem: Problem, protocol: Protocol, duration: float) -> dict[str, float]:
-    from leastwork.dynamics import exact_excess_work
-
     return {
         "linear_response": protocol.excess_work(duration),
         "exact": float(exact_excess_work(problem.model, protocol, duration)),

@@ -12,6 +12,8 @@ from leastwork.files.data import DataFiles
 from leastwork.files.document import check_keys, typed
 from leastwork.files.states import number
 from leastwork.models.base import Model
+from leastwork.models.builtin import harmonic_trap, quantum_dot
+from leastwork.models.lattice import ising_lattice
 from leastwork.models.spins import spin_model
 
 _DYNAMICS = ("rates", "beta", "solver")
@@ -73,8 +75,6 @@ def _spins(table: dict[str, Any], _: DataFiles) -> Model:
 
 
 def _lattice(table: dict[str, Any], _: DataFiles) -> Model:
-    from leastwork.models.lattice import ising_lattice
-
     periodic = table.get("periodic", True)
     for switch in periodic if isinstance(periodic, list) else [periodic]:
         typed(switch, "periodic", bool)
@@ -84,14 +84,10 @@ def _lattice(table: dict[str, Any], _: DataFiles) -> Model:
 
 
 def _quantum_dot(table: dict[str, Any], _: DataFiles) -> Model:
-    from leastwork.models.builtin import quantum_dot
-
     return quantum_dot(**table)
 
 
 def _harmonic_trap(table: dict[str, Any], _: DataFiles) -> Model:
-    from leastwork.models.builtin import harmonic_trap
-
     return harmonic_trap(**table)
 
 

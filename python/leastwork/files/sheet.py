@@ -15,7 +15,7 @@ from leastwork.files.numbers import is_counting, is_number, parse_numbers
 
 MOST_LINES = 2_000_000
 MOST_LINE_LENGTH = 1_000_000
-DELIMITERS = (";", "\t", ",", "|", " ")  # in the order of trial; a space is any run of whitespace
+DELIMITERS = (";", "\t", "|", ",", " ")  # in the order of trial; a space is any run of whitespace
 
 _SAMPLE_LINES = 40
 _SAMPLE_LENGTH = 100_000
@@ -200,13 +200,16 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
         cells = _cells(line, delimiter)
         if delimiter != " " and len(cells) < 2 and not line.endswith(delimiter):
             return False
+        if delimiter == "," and ", " not in line and sum(map(is_number, line.split()[-2:])) == 2:
+            return False  # decimal commas, with spaces between the numbers
         if delimiter != ";" and any(
             _RUN_TOGETHER.fullmatch(cell[:200]) and (" " in cell or not is_number(cell))
             for cell in cells
         ):
             return False
         if not any(map(is_number, cells)):  # an edge may be two names and nothing else
-            return least_width == 3 and len(cells) == 2
+            last = re.split("[,;|\t]", line)[-1].strip()
+            return least_width == 3 and len(cells) == 2 and not is_number(last)
         return len(cells) >= least_width
 
     votes = {mark: sum(fits(line, mark) for line in sample) for mark in DELIMITERS}
@@ -217,7 +220,7 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
 
 def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> bool:
     """Whether lines such as 0,5 are one number each. Under a header with a comma they are two."""
-    data = [line for line in sample if is_number(line.split()[-1])]
+    data = [re.sub('"[^"]*"', "name", line) for line in sample if is_number(line.split()[-1])]
     if len(data) < 2 or any(re.search(r"[;\t|]|,.*,|,\s|,$", line) for line in data):
         return False
     if any(len(_cells(line, ",")) > 1 and not is_number(line.split()[-1]) for line in sample):

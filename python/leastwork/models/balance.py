@@ -12,7 +12,7 @@ from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.models.jump import name_states
 from leastwork.models.matrices import Jumps, States
-from leastwork.models.stationary import log_stationary
+from leastwork.runtime import Watching
 
 _REMEDY = "if the matrix is a noisy estimate of a reversible one, pass symmetrize=True"
 
@@ -109,7 +109,14 @@ def _fitted(jumps: Jumps, edges: _Edges) -> Reversible:
 
 def _symmetrized(jumps: Jumps, edges: _Edges) -> Reversible:
     """Gives each edge the mean of its two stationary fluxes, which keeps the distribution."""
-    energy = -log_stationary(jumps)
+    with Watching(None) as watcher:
+        pi = _core.stationary(_graph(jumps.n_states, *edges.source, *edges.rate), watcher)
+    if not pi.min() > 1e-290:
+        raise InputError(
+            f"{name_states([np.argmin(pi)], jumps.labels)} lies some 700 kT or more above the "
+            "others, too far to symmetrize; drop it, or give the energies to jump_model"
+        )
+    energy = -np.log(pi)
     edges = edges.downhill_first(energy)
     (high, low), (down, up) = edges.source, edges.log_rate
     mean = np.exp(np.logaddexp(down, up + energy[high] - energy[low])) / 2
@@ -133,7 +140,7 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
         difference = csr_array((signs, (np.r_[edge, edge], np.r_[x, y])), shape=(len(x), n))[:, 1:]
         laplacian = (difference.T @ diags_array(weight) @ difference).tocsc()
         load = difference.T @ (weight * misfit)
-        factorise = _factors_stay_sparse(n, x, y)
+        factorise = _core.prefers_lu(_graph(n, x, y, *np.ones((2, len(x)))))
         if not factorise:
             jacobi = diags_array(1 / laplacian.diagonal())
             shift, unfinished = cg(laplacian, load, rtol=1e-8, maxiter=5000, M=jacobi)
@@ -145,9 +152,9 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
     return energy - energy.min()
 
 
-def _factors_stay_sparse(n: int, x: States, y: States) -> bool:
-    ones, edges = np.ones(len(x)), np.stack([x, y], axis=1).astype(np.int32)
-    return _core.prefers_lu(_core.Graph(n, _core.RateLaw.glauber, edges, ones, ones, ones))
+def _graph(n: int, x: States, y: States, there: Array, back: Array) -> _core.Graph:
+    edges = np.stack([x, y], axis=1).astype(np.int32)
+    return _core.Graph(n, _core.RateLaw.arrhenius, edges, there, back, np.empty(0))
 
 
 def _along_tree(
