@@ -53,7 +53,7 @@ def test_one_friction_call(benchmark, report):
 
 
 def test_import(benchmark, report):
-    code = "import numpy, time; t = time.perf_counter(); import leastwork; print(time.perf_counter() - t)"
+    code = "import numpy; from time import time; t = time(); import leastwork; print(time() - t)"
     seconds = []
     benchmark.pedantic(
         lambda: seconds.append(float(subprocess.check_output([sys.executable, "-c", code]))),

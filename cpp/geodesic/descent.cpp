@@ -1,7 +1,6 @@
 #include "geodesic/descent.hpp"
 
 #include <cmath>
-#include <limits>
 #include <numeric>
 #include <utility>
 
@@ -11,10 +10,10 @@
 namespace leastwork {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kUndamped = 1e-10;  // enough for a minimum that a continuous symmetry makes flat
 constexpr double kSafety = 3;        // on the estimate of what a finer mesh would gain
 constexpr Index kMostElements = 8000;
+constexpr Index kPatience = 40;  // steps on one mesh before it is suspected
 
 }  // namespace
 
@@ -25,10 +24,7 @@ Descent::Descent(const PowerSource& metric, const GeodesicOptions& options, Spli
       stage_(&stage),
       random_(seed),
       at_(metric, power_tolerance(options.rtol)),
-      trial_(at_),
-      radius_(3),
-      trusted_cost_(kInfinity),
-      error_(kInfinity) {
+      trial_(at_) {
   options.bounds.clamp(start);
   at_.sample(std::move(start));
   if (!std::isfinite(at_.cost)) {
@@ -38,8 +34,6 @@ Descent::Descent(const PowerSource& metric, const GeodesicOptions& options, Spli
   }
   at_.assemble();
   cost_ = at_.cost;
-  unchecked_ = kInfinity;
-  damping_ = 0;
 }
 
 Outcome Descent::converge(double rtol) {
@@ -76,7 +70,7 @@ Geodesic Descent::result(Outcome outcome) const {
 // Ends at a minimum on a mesh whose quadrature can be trusted, or where no step helps.
 Outcome Descent::minimise(double tolerance) {
   excess_.clear();
-  patience_ = std::max(patience_, iterations_ + static_cast<Index>(40));
+  patience_ = std::max(patience_, iterations_ + kPatience);
   error_ = kInfinity;
   bool tried_undamped = false;
   for (;;) {
@@ -117,24 +111,31 @@ Outcome Descent::minimise(double tolerance) {
     }
     if (iterations_ >= options_->max_iterations) return Outcome::iteration_limit;
 
-    const double reach = at_.reach(step->change);
-    const double t = std::min(1.0, radius_ / reach);
     const double before = at_.cost;
-    const bool accepted = try_step(*step, t);
-    const double ratio = (before - at_.cost) / step->gain(t);
-    if (accepted) {
-      unchecked_ += t * reach;
-      tried_undamped = tried_undamped && before - at_.cost < tolerance * before;
-    }
-    if (ratio < 0.25) {
-      damping_ = std::max(4 * damping_, 1e-2);
-      radius_ = std::max(t * reach * 0.5, 0.5);
-    } else if (t < 1) {
-      if (ratio > 0.6) radius_ = std::min(2 * radius_, 6.0);
-      if (t < 0.5) damping_ *= 1.5;
-    } else if (ratio > 0.6) {
-      damping_ = damping_ > 1e-3 ? damping_ / 6 : 0;
-    }
+    advance(*step);
+    tried_undamped = tried_undamped && before - at_.cost < tolerance * before;
+  }
+}
+
+// Tries a step, and sets the damping and the radius by how well the model foretold its gain.
+void Descent::advance(const Step& step) {
+  const double reach = at_.reach(step.change);
+  const double t = std::min(stretch_, radius_ / reach);
+  const double before = at_.cost;
+  if (try_step(step, t)) unchecked_ += t * reach;
+  const double ratio = (before - at_.cost) / step.gain(t);
+
+  // Down an exponential slope every step gains more than foretold, and a longer one does better.
+  const double surplus = (ratio - 1) * step.gain(t) / (step.gain() * t * t * t);
+  stretch_ = surplus > 0.03 ? 1 + std::min(2 * surplus, 0.5) : 1;
+  if (ratio < 0.25) {
+    damping_ = std::max(4 * damping_, 1e-2);
+    radius_ = std::max(t * reach / 2, 0.5);
+  } else if (t < 1) {
+    if (ratio > 0.6) radius_ = std::min(2 * radius_, 6.0);
+    if (t < 0.5) damping_ *= 1.5;
+  } else if (ratio > 0.6) {
+    damping_ = damping_ > 1e-3 ? damping_ / 6 : 0;
   }
 }
 
@@ -229,6 +230,7 @@ bool Descent::resolve() {
 bool Descent::refine(const std::vector<int>& parts) {
   const Index count = std::accumulate(parts.begin(), parts.end(), Index{0});
   if (count == at_.curve.elements() || count > kMostElements) return false;
+  stretch_ = 1;
   if (trusted_cost_ < kInfinity) trusted_ = trusted_.split(parts);
   Spline finer = at_.curve.split(parts);
   options_->bounds.clamp(finer);

@@ -1,6 +1,8 @@
 // Damped Newton descent from one start, on a mesh that it refines as it goes.
 #pragma once
 
+#include <limits>
+
 #include "geodesic/geodesic.hpp"
 #include "geodesic/step.hpp"
 #include "runtime/watch.hpp"
@@ -28,8 +30,11 @@ class Descent {
   Geodesic result(Outcome outcome) const;
 
  private:
+  static constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
   Outcome minimise(double tolerance);
   std::optional<Step> damped_step();
+  void advance(const Step& step);
   bool try_step(const Step& step, double t);
   void adopt_trial();
   void loosen_mesh();
@@ -46,13 +51,14 @@ class Descent {
   std::vector<Panel> panels_;  // the finer rule on the curve in hand, or empty
   Vector excess_;              // each element's part of the error
   double damping_ = 0;
-  double radius_;         // the longest reach allowed to a step
-  double unchecked_ = 0;  // the reach of the steps since the last check by the finer rule
-  double remaining_ = 0;  // what Newton could still gain on this mesh
-  Spline trusted_;        // the last curve to pass that check, on the present mesh
-  double trusted_cost_;
+  double stretch_ = 1;            // the multiple of the next step to take
+  double radius_ = 3;             // the longest reach allowed to a step
+  double unchecked_ = kInfinity;  // the reach of the steps since the last check by the finer rule
+  double remaining_ = 0;          // what Newton could still gain on this mesh
+  Spline trusted_;                // the last curve to pass that check, on the present mesh
+  double trusted_cost_ = kInfinity;
   double cost_ = 0;
-  double error_;
+  double error_ = kInfinity;
   Index iterations_ = 0;
   Index patience_ = 0;  // the iteration at which to loosen the mesh
 };

@@ -76,6 +76,8 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def number(value: Any, name: str) -> float:
+    if type(value) in (float, int) and abs(value) < 1e308:
+        return float(value)
     array = finite_array(value, name)
     if array.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {array.shape}")

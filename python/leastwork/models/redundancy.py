@@ -21,8 +21,11 @@ def idle_combination(effects: Array, tolerance: float = 1e-10) -> Array | None:
         return np.eye(m)[np.argmin(size)]
     unit = effects / size
     length = np.linalg.norm(unit, axis=0)
+    unit /= length
+    if np.abs(unit.T @ unit).sum(axis=0).max() < 1.9:  # diagonally dominant, so regular
+        return None
     triangle = np.zeros((m, m))
-    triangle[: len(effects)] = np.linalg.qr(unit / length, mode="r")
+    triangle[: len(effects)] = np.linalg.qr(unit, mode="r")
     dependent = np.flatnonzero(np.abs(triangle.diagonal()) < tolerance)
     if not dependent.size:
         return None
