@@ -19,6 +19,7 @@ DELIMITERS = (";", "\t", "|", ",", " ")  # in the order of trial; a space is any
 
 _SAMPLE_LINES = 40
 _SAMPLE_LENGTH = 100_000
+_QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"[^"]*"|\S+')
 _REMARK = re.compile(r"\s#\s")
 _COMMENT = re.compile(r'"?#(?!N/A|[A-Z/0]+[!?])|%|```')  # but not a spreadsheet's #DIV/0!
@@ -220,14 +221,15 @@ def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) ->
 
 def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> bool:
     """Whether lines such as 0,5 are one number each. Under a header with a comma they are two."""
-    data = [re.sub('"[^"]*"', "name", line) for line in sample if is_number(line.split()[-1])]
+    sample = [_QUOTED.sub("name", line) for line in sample]
+    data = [line for line in sample if is_number(line.split()[-1])]
     if len(data) < 2 or any(re.search(r"[;\t|]|,.*,|,\s|,$", line) for line in data):
         return False
-    if any(len(_cells(line, ",")) > 1 and not is_number(line.split()[-1]) for line in sample):
+    if any("," in line and not is_number(line.split()[-1]) for line in sample):
         return False
     above = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
     words = [line for line in above if not is_number(line.split()[-1])]
-    if words and len(_cells(words[-1], ",")) > 1:
+    if words and "," in _QUOTED.sub("name", words[-1]):
         return False
     if dialect.decimal is None and not words and all("," in line for line in data):
         numbered = [line.strip().partition(",")[0] for line in lines if line.strip()]

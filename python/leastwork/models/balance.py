@@ -154,7 +154,8 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
 
 def _graph(n: int, x: States, y: States, there: Array, back: Array) -> _core.Graph:
     edges = np.stack([x, y], axis=1).astype(np.int32)
-    return _core.Graph(n, _core.RateLaw.arrhenius, edges, there, back, np.empty(0))
+    law = _core.RateLaw.__members__["arrhenius"]
+    return _core.Graph(n, law, edges, there, back, np.empty(0))
 
 
 def _along_tree(
