@@ -5,6 +5,8 @@ import itertools
 import time
 from pathlib import Path
 
+import pytest
+
 import leastwork as lw
 import systems
 
@@ -25,6 +27,16 @@ def everything(result):
         [(str(row.name), *row[1:]) for row in result.rows],
         [protocol._record() for protocol in result.values()],
         {str(name): str(error) for name, error in result.failures.items()},
+    )
+
+
+def local_cluster(workers):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     )
 
 

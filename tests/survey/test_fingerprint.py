@@ -31,6 +31,8 @@ PROGRAMS = {
     "property": "class A:\n @property\n def k(s): return VALUE\na = A()\ndef f(x): return a.k",
     "slots": "class A:\n __slots__ = ('k',)\na = A()\na.k = VALUE\ndef f(x): return a.k",
     "namespace": "import types\np = types.SimpleNamespace(k=VALUE)\ndef f(x): return p.k",
+    "a motor's load": "import types\nload = types.SimpleNamespace(load=VALUE)\n"
+    "def f(x): return load.load",
     "module": "import types\nm = types.ModuleType('m')\nm.k = VALUE\ndef f(x): return m.k",
     "module as argument": "import types\nm = types.ModuleType('m')\nm.k = VALUE\n"
     "def g(p): return p.k\ndef f(x): return g(m)",
@@ -71,6 +73,7 @@ def test_a_module_imported_inside_the_function(monkeypatch):
     [
         "def f(x): return float(open('k.txt').read())",
         "import numpy as np\ndef f(x): return np.loadtxt('k.txt')",
+        "import numpy as np\ndef f(x): return np.load('k.npy')",
         "from numpy import load as get\ndef f(x): return get('k.npy')",
         "import os\ndef f(x): return float(os.environ['K'])",
         "def f(x): return globals()['k']",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -63,6 +64,13 @@ def search(
     workers.check_executor(executor)
     store = None if out is None else Store(out)
     entries = entries_of({name: p for name, p in problems.items() if isinstance(p, Problem)})
+    if store and (unknown := [repr(e.names[0]) for e in entries if e.fingerprint.whole is None]):
+        warnings.warn(
+            f"the solves of {_checks.listing(unknown, 3)} cannot be resumed: their functions read "
+            "files or the environment, or use an object that cannot be inspected, so a change "
+            "could go unnoticed; load such data into arrays beforehand",
+            stacklevel=2,
+        )
     related = list(families(entries))
     with Watching(progress) as watcher:
         solver = Solver(seed, store, executor, watcher)

@@ -31,10 +31,10 @@ class Request(NamedTuple):
 class Entry:
     """`rank` orders entries by content. `key` also covers the model's functions, where it can."""
 
-    __slots__ = ("failure", "key", "model", "names", "print", "problem", "rank", "solution")
+    __slots__ = ("failure", "fingerprint", "key", "model", "names", "problem", "rank", "solution")
 
     def __init__(self, problem: Problem, model: Model, known: Fingerprint) -> None:
-        self.problem, self.model, self.print = problem, model, known
+        self.problem, self.model, self.fingerprint = problem, model, known
         self.rank = digest(known.data, problem.start, problem.end, problem._limits)
         self.key = digest(known.whole, self.rank) if known.has_functions else self.rank
         self.names: list[Hashable] = []
@@ -64,11 +64,11 @@ class Entry:
             "initial": list(request.initial) or None,
         }
         key = None
-        if self.print.whole:
+        if self.fingerprint.whole:
             curves = [(curve.breaks, curve.coefficients) for curve in request.initial]
             options = [arguments[name] for name in ("rtol", "seed", "starts")]
             key = digest(leastwork.__version__, self.key, options, curves)
-        return Task(index, key, self.print.has_functions, arguments)
+        return Task(index, key, self.fingerprint.has_functions, arguments)
 
     def offer(self, outcome: Outcome) -> None:
         """Keeps the cheapest solution, and the failure that came to the cheapest curve."""

@@ -90,10 +90,12 @@ class Exchange:
         Those optima cost more than its own, but with more controls they are often saddles.
         """
         for target in self._leaders():
-            if target not in self._seeded and self._starts > 1:
-                self._seeded.add(target)
-                yield Request(target.entry, self._rtol, self._starts)
             children = self._nesting.contents(target).children
+            # A subset's optimum finds more than a bend, in less time, so it takes the place of two.
+            starts = self._starts - 2 * len(children)
+            if target not in self._seeded and starts > 1:
+                self._seeded.add(target)
+                yield Request(target.entry, self._rtol, starts)
             offers = [(self._finds[child], g) for child, g in children if child in self._finds]
             offers.sort(key=lambda offer: offer[0].curve.cost)
             yield from self._request(target, offers, self._tried[target])

@@ -55,6 +55,7 @@ def fingerprint(value: Any) -> Fingerprint:
     whole = _CodeDigest()
     try:
         whole.add([data.text(), data.foreign])
+        whole.add_module_attributes()
     except Exception:  # an object that cannot be taken apart, or is nested too deeply
         return Fingerprint(data.text(), None)
     return Fingerprint(data.text(), whole.text())
@@ -107,8 +108,8 @@ class _CodeDigest(_DataDigest):
         self._names: set[str] = set()
         self._modules: list[types.ModuleType] = []
 
-    def text(self) -> str:
-        # A module may be passed from one function to another, so any name may be its attribute.
+    def add_module_attributes(self) -> None:
+        """A module may be passed from one function to another, so any name may be its attribute."""
         done: set[tuple[int, str]] = set()
         while pending := [
             (index, name)
@@ -119,7 +120,6 @@ class _CodeDigest(_DataDigest):
             for index, name in pending:
                 done.add((index, name))
                 self.add((index, name, vars(self._modules[index])[name]))
-        return super().text()
 
     def _reachable(self, module: types.ModuleType) -> Iterator[str]:
         if not _is_installed(module.__name__):
@@ -186,12 +186,15 @@ class _CodeDigest(_DataDigest):
             name = instruction.argval
             if instruction.opcode not in dis.hasname:
                 continue
-            if _ESCAPES.fullmatch(name):
+            is_global = instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+            # What a user has called `load` is judged by its value, and so is numpy.load.
+            innocent = name in function.__globals__ if is_global else name in ("load", "input")
+            if _ESCAPES.fullmatch(name) and not innocent:
                 raise TypeError("the function reads from outside the program")
             self._names.add(name)
             if instruction.opname == "IMPORT_NAME":
                 reached[f"import {name}"] = _imported(name, function)
-            elif instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            elif is_global:
                 reached[name] = [function.__globals__.get(name)]
         return function.__code__, bound, vars(function), reached
 

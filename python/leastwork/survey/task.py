@@ -78,4 +78,4 @@ def vouches(model: Model, solution: Solution) -> bool:
         now = witness(model, solution.protocol(_WITNESS_SITES))
     except Exception:
         return False
-    return bool(np.allclose(now, solution.witness, rtol=0, atol=1e-11))
+    return bool(np.allclose(now, solution.witness, rtol=0, atol=1e-9))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import hashlib
 import os
 import pickle
@@ -26,6 +27,8 @@ Results: TypeAlias = Generator[tuple[Task, Outcome], None, None]
 
 # From this size on, one solve keeps every thread busy, and several at once would multiply memory.
 _LARGE_STATES = 1 << 14
+# From this size on, one solve has a use for threads that would otherwise idle.
+_MEDIUM_STATES = 1 << 8
 # A model that pickles to less than this travels with every task.
 _SMALL_BYTES = 1 << 14
 _MOST_PENDING = 2048
@@ -51,14 +54,23 @@ def run(batches: Sequence[tuple[Model, Sequence[Task]]], executor: Any) -> Resul
 
 def _run_here(batches: Sequence[tuple[Model, Sequence[Task]]]) -> Results:
     threads = _core.thread_count()
-    together = [batch for batch in batches if (batch[0].n_states or 0) < _LARGE_STATES]
+    few = 2 * sum(len(tasks) for _, tasks in batches) <= threads
+    limit = _MEDIUM_STATES if few else _LARGE_STATES
+    together = [batch for batch in batches if (batch[0].n_states or 0) < limit]
     if threads > 1 and sum(len(tasks) for _, tasks in together) > 1:
         with ThreadPoolExecutor(threads, thread_name_prefix="leastwork") as pool:
             yield from _run_on(_Pool(pool), together, 8 * threads)
-        batches = [batch for batch in batches if (batch[0].n_states or 0) >= _LARGE_STATES]
-    for model, tasks in batches:
+        batches = [batch for batch in batches if (batch[0].n_states or 0) >= limit]
+    for original, tasks in batches:
+        model = _disposable(original)
         for task in tasks:
             yield task, solve(model, task, False)
+
+
+def _disposable(model: Model) -> Model:
+    """A copy if the model is sizeable, so that its solver's tables do not outlive its tasks."""
+    sizeable = (model.n_states or 0) >= _MEDIUM_STATES
+    return copy.copy(model) if sizeable and "_metric" not in vars(model) else model
 
 
 def _run_on(
@@ -101,7 +113,7 @@ def _errands(
     batches: Iterable[tuple[Model, Sequence[Task]]], stop: threading.Event
 ) -> Iterator[_Errand]:
     for model, tasks in batches:
-        cargo = _Cargo(model)
+        cargo = _Cargo(_disposable(model))
         for task in tasks:
             yield _Errand(task, cargo, stop)
 

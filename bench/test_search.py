@@ -1,0 +1,61 @@
+"""The paper's survey in units of the NumPy baseline, and how a sweep scales."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import baseline
+import leastwork as lw
+from leastwork.survey.file import read_survey
+
+SURVEY = Path(__file__).parents[1] / "examples" / "four_spin_survey.toml"
+SWEEP = """
+model = lw.spin_model(2, {{"h": [(0,), (1,)], "J": [(0, 1)]}})
+fields = np.random.default_rng(0).uniform(0.2, 2, ({count}, 2)).tolist()
+problems = {{k: lw.Problem(model, [-a, 1], [b, 1]) for k, (a, b) in enumerate(fields)}}
+"""
+
+
+def sweep(count):
+    namespace = {"lw": lw, "np": np}
+    exec(SWEEP.format(count=count), namespace)
+    return namespace["problems"]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_200_sets(benchmark, best_time, report, threads):
+    unit, _ = best_time(baseline.five_control_solve)
+    lw.set_num_threads(threads)
+    result = benchmark.pedantic(lambda: lw.search(read_survey(SURVEY).problems), rounds=2)
+    assert (len(result), len(result.groups)) == (200, 42)
+    seconds = benchmark.stats["min"]
+    report(
+        f"200 control sets, {threads} thread{'s' * (threads > 1)}",
+        f"{seconds:.2f} s, the time of {seconds / unit:.1f} baseline solves",
+    )
+
+
+def test_the_time_of_a_sweep(benchmark, best_time, report):
+    lw.set_num_threads(2)
+    few, many = sweep(1_000), sweep(10_000)
+    unit, _ = best_time(lambda: lw.search(few), 2)
+    assert len(benchmark.pedantic(lw.search, (many,), rounds=1)) == 10_000
+    seconds = benchmark.stats["min"]
+    report("sweep of 10,000 end points", f"{seconds:.1f} s, {seconds / unit:.1f} times 1,000")
+
+
+def test_the_memory_of_a_sweep(benchmark, peak_memory, report):
+    def added(count):
+        search = "lw.set_num_threads(2)\nresult = lw.search(problems, starts=1)"
+        return peak_memory(SWEEP.format(count=count) + search)
+
+    growth = benchmark.pedantic(lambda: (added(10_000) - added(1_000)) / 9_000, rounds=1)
+    kept = peak_memory(
+        SWEEP.format(count=3_000)
+        + "kept = [lw.geodesic(model, p.start, p.end) for p in problems.values()]"
+    ) - peak_memory(SWEEP.format(count=1) + "lw.geodesic(model, [-1, 1], [1, 1])")
+    report(
+        "sweep, peak memory per problem",
+        f"{growth / 1e3:.1f} kB, of which the problem and its protocol take {kept / 3e6:.1f} kB",
+    )
