@@ -7,6 +7,7 @@ import leastwork as lw
 import oracle
 import surveys
 import systems
+from leastwork.survey import load_search
 from leastwork.survey.entry import entries_of
 from leastwork.survey.families import families
 
@@ -91,6 +92,22 @@ def test_a_control_that_rests_is_not_counted():
     ends = {0: [-1, -1, -1], 1: [1, 1, -1], 2: [1, 3, -1], 3: [1, 3, 8]}
     result = lw.search({used: lw.Problem(model, [-1] * 3, end) for used, end in ends.items()})
     assert [row.used for row in result.rows] == [0, 1, 2, 3] == list(result)
+
+
+def test_a_runaway_fails_though_a_relative_offers_a_protocol(tmp_path):
+    """The metric is a cone with its apex at infinity, and the shortest way leads through it."""
+    cone = lw.metric_model(
+        lambda u: np.eye(2) * np.exp(-2 * u[:, 0, None, None]), ["h", "angle"], vectorized=True
+    )
+    problems = {
+        "free": lw.Problem(cone, [0, 0], [0, 4]),
+        "bounded": lw.Problem(cone, [0, 0], [0, 4], {"h": (None, 1)}),
+    }
+    result = lw.search(problems, rtol=1e-4, starts=1, out=tmp_path)
+    assert list(result) == ["bounded"]
+    for failure in (result.failures["free"], load_search(tmp_path).failures["free"]):
+        assert "infinite field" in str(failure)
+        assert failure.protocol.cost == pytest.approx(4, rel=1e-2)
 
 
 def test_equal_ends_cost_nothing():
