@@ -36,5 +36,8 @@ angles = np.linspace(0, 2 * np.pi, 301)
 left.plot(angles, lw.friction(motor, {"angle": angles})[:, 0, 0])
 left.set(xlabel="angle", ylabel="friction", title="The friction peaks at each barrier")
 lw.plot.protocol(best, ax=middle).set_title("The trap slows down there")
-lw.plot.mode_power(lw.mode_power(motor, best, k=4), ax=right).set_title("Power by mode")
+durations = np.geomspace(0.1, 1000, 13)
+lw.plot.excess_work(motor, best, durations, ax=right).set_title(
+    "A fast trap leaves the motor behind"
+)
 figure.savefig(folder / "rotary_motor.png")

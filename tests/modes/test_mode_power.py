@@ -108,7 +108,7 @@ def test_modes_that_split_after_a_degenerate_stretch():
 def test_a_mode_is_followed_as_it_falls_behind_others(count, solver):
     model = independent_spins(count, solver=solver)
     start = np.linspace(0.1, 0.8, count)
-    protocol = lw.linear_protocol(model, start, np.r_[1.0, start[1:] + 0.02])
+    protocol = lw.linear_protocol(model, start, np.r_[0.67, start[1:] + 0.02])
     modes = lw.mode_power(model, protocol, k=1)
     assert modes.power.shape == (len(modes.s), 1)
     assert_column_is_spin(modes, 0, protocol, 0)

@@ -187,6 +187,18 @@ def test_the_time_unit_does_not_matter(n, solver, unit):
     assert_allclose(scaled.conjugate, plain.conjugate[:, :4], atol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_order_of_states_and_an_energy_offset_do_not_matter(seed):
+    network = random_network(seed)
+    plain = lw.spectrum(model_of(network), [0.1] * 3)
+    order = np.random.default_rng(seed).permutation(9)
+    network.energies, network.forces = network.energies[order] + 1e6, network.forces[order]
+    network.edges = np.argsort(order)[np.array(network.edges)]
+    moved = lw.spectrum(model_of(network), [0.1] * 3)
+    assert_allclose(moved.times, plain.times, rtol=1e-8)
+    assert_allclose(moved.right, plain.right[order], atol=1e-7)
+
+
 def test_a_truncated_friction_says_what_it_misses():
     network, u = random_network(5, n=14, m=2), [0.1, 0.2]
     angles = np.linspace(0, np.pi, 20001)
@@ -256,3 +268,19 @@ def test_progress_can_stop_the_search():
 def test_bad_requests_name_their_cause(call, message):
     with pytest.raises(lw.InputError, match=message):
         call()
+
+
+def test_missing_is_an_upper_bound_where_the_friction_is_refused():
+    class Refusing:
+        def friction(self, u, watcher):
+            raise lw.ConvergenceError("too deep")
+
+    model, u = model_of(random_network(5, n=14, m=2)), [0.1, 0.2]
+    exact = lw.spectrum(model, u, 8).missing
+    vars(model)["_metric"] = Refusing()
+    assert exact < lw.spectrum(model, u, 8).missing < 1
+
+
+def test_a_spectrum_too_large_for_memory_is_refused():
+    with pytest.raises(lw.InputError, match="modes of 33554432 states"):
+        lw.spectrum(lw.ising_lattice((5, 5)), [0.1, 0.4], 10**5)

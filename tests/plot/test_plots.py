@@ -109,6 +109,13 @@ def test_the_sudden_limit_of_the_trap(ax):
     assert ax.lines[0].get_ydata()[0] == pytest.approx(ax.lines[2].get_ydata()[0], rel=1e-3)
 
 
+def test_a_cycle_has_no_sudden_limit(ax):
+    dot = lw.quantum_dot()
+    lw.plot.excess_work(dot, lw.Protocol.from_points(dot, [0, 3, 1e-7]), ax=ax)
+    assert legend(ax) == ["exact", "linear response"]
+    assert 5 < np.argmax(ax.lines[0].get_ydata()) < 30
+
+
 def painted(ax):
     mesh = next(c for c in ax.collections if isinstance(c, QuadMesh))
     return np.asarray(mesh.get_coordinates()), mesh.get_array()

@@ -104,7 +104,8 @@ def _frames(model: Model, protocol: Protocol, window: int) -> Callable[[float], 
         def trap_frame(s: float) -> Frame:
             times, conjugate = trap.trap_modes(model, protocol(s), window)
             amplitudes = np.sqrt(model.beta * times) * (protocol.velocity(s) @ conjugate)
-            return ranked_frame(1 / times, np.eye(window), amplitudes, amplitudes @ amplitudes)
+            total = float(amplitudes @ amplitudes)
+            return ranked_frame(1 / times, np.eye(window), amplitudes, total)
 
         return trap_frame
 
@@ -119,9 +120,9 @@ def _frames(model: Model, protocol: Protocol, window: int) -> Callable[[float], 
         rates, vectors = solve.eigenpairs(generator, computed)
         drive = solve.weighted_forces(generator) @ velocity
         amplitudes = np.sqrt(model.beta / rates) * (drive @ vectors)
-        total = amplitudes @ amplitudes
+        total = float(amplitudes @ amplitudes)
         if computed < n - 1:
-            total = velocity @ model._metric.friction(u) @ velocity
+            total = float(velocity @ model._metric.friction(u) @ velocity)
         return ranked_frame(rates[:window], vectors[:, :window], amplitudes[:window], total)
 
     return frame
@@ -161,7 +162,7 @@ class _Grid:
                     "ask for fewer with k",
                 )
             grid, weights = self._simpson()
-            cost = weights @ [self._frames[s].total for s in grid]
+            cost = float(weights @ [self._frames[s].total for s in grid])
             rough = [(a, b) for a, b in panels if not self._resolves(a, b, cost)]
             if len(grid) + 2 * len(rough) > _MOST_POINTS:
                 raise ConvergenceError(

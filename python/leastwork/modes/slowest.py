@@ -169,7 +169,7 @@ def _dirichlet_modes(generator: Generator, vectors: Array) -> tuple[Array, Array
         drops = (
             np.sqrt(jumps[a, b])[:, None] * vectors[a] - np.sqrt(jumps[b, a])[:, None] * vectors[b]
         )
-        triangle = np.linalg.qr(np.vstack([triangle, drops]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, drops]), mode="r"))
     _, values, rotation = np.linalg.svd(triangle)
     return values[::-1] ** 2, vectors @ rotation[::-1].T
 

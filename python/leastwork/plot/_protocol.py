@@ -12,6 +12,7 @@ from leastwork.plot import _style
 from leastwork.protocols.protocol import Protocol
 
 _LEGIBLE = 1 / 40  # the least part of the axis on which a curve still shows its shape
+_LEGIBLE_IF_DRIVEN = 1 / 8  # and for a control whose two ends differ, which matters more
 _COINCIDENT = 1e-3  # the part of the axis within which two curves are one to the eye
 _MOST_ENTRIES = 36
 
@@ -66,7 +67,8 @@ def _legible(curves: Array, controls: tuple[str, ...]) -> tuple[Array, list[str]
     moving = driven | (span > least + 1e-12 * size)
     faint = ~moving & (span > 1e-12 * np.maximum(size, least / _LEGIBLE))
     labels = [name + bool(faint[i]) * f" (varies by {span[i]:.0e})" for i, name in enumerate(names)]
-    if len(curves) == 1 or not moving.any() or span[moving].min() >= _LEGIBLE * np.ptp(curves):
+    flat = moving & (span < np.where(driven, _LEGIBLE_IF_DRIVEN, _LEGIBLE) * np.ptp(curves))
+    if not flat.any():
         return curves, labels
     scaled = np.empty_like(curves)
     for i, curve in enumerate(curves):

@@ -17,6 +17,8 @@ from leastwork.plot import _style
 from leastwork.protocols.protocol import Protocol, require_protocol
 from leastwork.runtime import Progress
 
+_RTOL = 1e-3  # finer than the eye can tell
+
 
 def excess_work(
     model: Model,
@@ -37,14 +39,16 @@ def excess_work(
     protocol = require_protocol(protocol, model)
     if not protocol.cost:
         raise InputError("this protocol does not move, so it does no work at any duration")
-    sudden = _sudden_work(model, protocol([0, 1]))
+    start, *later = protocol(np.linspace(0, 1, 8))
+    jumps = [_sudden_work(model, np.array([start, u])) for u in later]
+    sudden = jumps[-1] if jumps[-1] > 1e-9 * max(jumps) else 0.0  # a cycle has no such limit
     if durations is None:
-        crossover = protocol.cost / (sudden or 1 / model.beta)
+        crossover = protocol.cost / (max(jumps) or 1 / model.beta)
         durations = crossover * np.geomspace(1e-3, 1e3, 37)
     times = np.unique(_checks.finite_array(durations, "durations"))
     if len(times) < 2:
         raise InputError("durations must hold two or more different values")
-    work = exact_excess_work(model, protocol, times, progress=progress)
+    work = exact_excess_work(model, protocol, times, rtol=_RTOL, progress=progress)
 
     ax = _style.axes(ax)
     entries: list[tuple[Artist, str]] = [
@@ -63,8 +67,6 @@ def excess_work(
 
 def _sudden_work(model: Model, ends: Array) -> float:
     """<V1 - V0> in the first equilibrium, less the change of free energy."""
-    if (ends[0] == ends[1]).all():
-        return 0.0
     if isinstance(model, HarmonicTrap):
         shift, growth = ends[1, 0] - ends[0, 0], ends[1, 1] / ends[0, 1] - 1
         return float(ends[1, 1] * shift**2 + (growth - np.log1p(growth)) / model.beta) / 2
