@@ -27,12 +27,13 @@ gauss_rule = cache(np.polynomial.legendre.leggauss)
 class Spins:
     """The tables of a spin system, and its friction at a batch of points."""
 
-    def __init__(self, n_spins, controls):
+    def __init__(self, n_spins, controls, fixed=None):
         states = np.arange(2**n_spins)
         signs = np.where(states[:, None] >> np.arange(n_spins) & 1, 1.0, -1.0)
         self.forces = np.column_stack(
             [sum(signs[:, c].prod(axis=1) for c in clusters) for clusters in controls.values()]
         )
+        self.log_weights = sum(j * signs[:, c].prod(axis=1) for c, j in (fixed or {}).items())
         self.tail, spin = np.nonzero(signs < 0)
         self.head = self.tail + (1 << spin)
         identity = np.eye(len(states))
@@ -40,7 +41,7 @@ class Spins:
 
     def linear_response(self, u):
         """pi, the conductances, an inverse of their Laplacian, and the centred forces."""
-        exponent = u @ self.forces.T
+        exponent = u @ self.forces.T + self.log_weights
         pi = np.exp(exponent - exponent.max(axis=1)[:, None])
         pi /= pi.sum(axis=1)[:, None]
         conductance = 1 / (1 / pi[:, self.tail] + 1 / pi[:, self.head])
@@ -181,7 +182,7 @@ def descend(system, mesh, coefficients, tolerance):
 
 
 def geodesic(system, start, end, rtol=1e-6):
-    """The cost of the minimum below a slightly bent straight line."""
+    """The cost and curve of the minimum below a slightly bent straight line."""
     bump = 0.01 * np.random.default_rng(0).normal(size=len(start))
 
     def guess(t):
@@ -199,7 +200,7 @@ def geodesic(system, start, end, rtol=1e-6):
         cost = (power * weights).sum()
         unsteadiness = (weights * (power / cost - 1) ** 2).sum(axis=1)
         if unsteadiness.sum() < rtol:
-            return cost
+            return cost, BSpline(mesh.knots, coefficients, 3)
         worst = unsteadiness > max(rtol / mesh.count, unsteadiness.max() / 1000)
         mesh, coefficients = mesh.halve(worst, coefficients)
     raise RuntimeError("the NumPy baseline reached its mesh limit")
@@ -207,4 +208,4 @@ def geodesic(system, start, end, rtol=1e-6):
 
 def five_control_solve():
     """The unit in which the survey's time is stated."""
-    return geodesic(Spins(4, FIVE_CONTROLS), START, END)
+    return geodesic(Spins(4, FIVE_CONTROLS), START, END)[0]

@@ -1,42 +1,97 @@
-"""Minimum-work protocols for driven thermal systems."""
+"""Minimum-work protocols for driven thermal systems.
+
+Build a model (`spin_model`, `jump_model`, `diffusion_model`, ...), and ask for its `friction` or
+for the `geodesic` between two settings of its controls. `leastwork.plot` draws the results.
+"""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
+from leastwork.dynamics import Evolution, evolve, exact_excess_work
 from leastwork.errors import ConvergenceError, GridWarning, InputError
+from leastwork.files.problem import load_problem
+from leastwork.geometry import christoffel, friction, friction_gradient
+from leastwork.manifold import (
+    cluster_expansion,
+    complete_controls,
+    drazin,
+    fisher_information,
+    force_generator,
+    full_friction,
+    integral_relaxation_times,
+    is_complete,
+    probabilities_from_forces,
+)
+from leastwork.models.base import Model
+from leastwork.models.builtin import harmonic_trap, quantum_dot
+from leastwork.models.diffusion import diffusion_model
+from leastwork.models.jump import jump_model
+from leastwork.models.kinetic import from_rate_matrix, from_transition_matrix
+from leastwork.models.lattice import ising_lattice
+from leastwork.models.metric import metric_model
+from leastwork.models.spins import spin_model
+from leastwork.modes import ModePower, Spectrum, mode_power, spectrum
+from leastwork.protocols.problem import Problem
+from leastwork.protocols.protocol import Protocol, linear_protocol, load_protocol
+from leastwork.protocols.solve import geodesic, saddle_index
+from leastwork.runtime import get_num_threads, set_num_threads
+from leastwork.survey import SearchResult, load_search, search
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "dynamics": "evolve exact_excess_work",
-    "files.problem": "load_problem",
-    "geometry": "christoffel friction friction_gradient",
-    "manifold": "drazin fisher_information force_generator full_friction "
-    "integral_relaxation_times is_complete complete_controls cluster_expansion "
+__all__ = [
+    "ConvergenceError",
+    "Evolution",
+    "GridWarning",
+    "InputError",
+    "ModePower",
+    "Model",
+    "Problem",
+    "Protocol",
+    "SearchResult",
+    "Spectrum",
+    "christoffel",
+    "cluster_expansion",
+    "complete_controls",
+    "diffusion_model",
+    "drazin",
+    "evolve",
+    "exact_excess_work",
+    "fisher_information",
+    "force_generator",
+    "friction",
+    "friction_gradient",
+    "from_rate_matrix",
+    "from_transition_matrix",
+    "full_friction",
+    "geodesic",
+    "get_num_threads",
+    "harmonic_trap",
+    "integral_relaxation_times",
+    "is_complete",
+    "ising_lattice",
+    "jump_model",
+    "linear_protocol",
+    "load_problem",
+    "load_protocol",
+    "load_search",
+    "metric_model",
+    "mode_power",
     "probabilities_from_forces",
-    "models.base": "Model",
-    "models.builtin": "harmonic_trap quantum_dot",
-    "models.diffusion": "diffusion_model",
-    "models.jump": "jump_model",
-    "models.kinetic": "from_rate_matrix from_transition_matrix",
-    "models.lattice": "ising_lattice",
-    "models.metric": "metric_model",
-    "models.spins": "spin_model",
-    "modes": "mode_power spectrum",
-    "protocols.problem": "Problem",
-    "protocols.protocol": "Protocol linear_protocol load_protocol",
-    "protocols.solve": "geodesic saddle_index",
-    "runtime": "get_num_threads set_num_threads",
-    "survey": "search load_search",
-}
-__all__ = ["ConvergenceError", "GridWarning", "InputError"]
+    "quantum_dot",
+    "saddle_index",
+    "search",
+    "set_num_threads",
+    "spectrum",
+    "spin_model",
+]
 
+if TYPE_CHECKING:
+    from leastwork import plot as plot
+else:
 
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return importlib.import_module("leastwork.plot")
-    for home, names in _HOMES.items():
-        if name in names.split():
-            globals()[name] = getattr(importlib.import_module(f"leastwork.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'leastwork' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        """Loads the plots, and Matplotlib with them, when they are first used."""
+        if name == "plot":
+            return importlib.import_module("leastwork.plot")
+        raise AttributeError(f"module 'leastwork' has no attribute {name!r}")

@@ -124,3 +124,73 @@ def integrate_cost(
     metric: Metric, curve: Spline, rtol: float, watcher: _Watcher
 ) -> tuple[float, float, float]: ...
 def saddle_index(metric: Metric, curve: Spline, limits: ArrayLike, watcher: _Watcher) -> int: ...
+
+# Spins
+
+class SpinSystem:
+    def __init__(
+        self,
+        spins: int,
+        clusters: Sequence[int],
+        energy: ArrayLike,
+        force: ArrayLike,
+        law: RateLaw,
+        beta: float,
+    ) -> None: ...
+    def tables(self) -> tuple[_Array, _Array]: ...
+    def flip_metric(self) -> Metric: ...
+
+class Lumping:
+    def __init__(self, spins: SpinSystem) -> None: ...
+    @property
+    def order(self) -> float: ...
+    @property
+    def fewest_orbits(self) -> float: ...
+    @property
+    def bytes(self) -> float: ...
+    def system(self) -> System: ...
+
+def state_count(system: System) -> int: ...
+
+# Drazin inverses
+
+def drazin(matrix: ArrayLike, watcher: _Watcher = None) -> tuple[_Array, _Array]: ...
+def system_drazin(
+    graph: Graph, energy: ArrayLike, watcher: _Watcher = None
+) -> tuple[_Array, _Array]: ...
+def stationary(graph: Graph, watcher: _Watcher = None) -> _Array: ...
+def prefers_lu(graph: Graph) -> bool: ...
+
+class ShiftedSolver:
+    def __init__(
+        self, graph: Graph, energy: ArrayLike, shift: float, watcher: _Watcher = None
+    ) -> None: ...
+    def solve(self, v: ArrayLike, watcher: _Watcher = None) -> _Array: ...
+
+# Dynamics
+
+def excess_work(
+    system: System,
+    solver: Solver,
+    curve: Spline,
+    durations: ArrayLike,
+    rtol: float,
+    watcher: _Watcher = None,
+) -> _Array: ...
+def trap_excess_work(
+    gamma: float,
+    beta: float,
+    curve: Spline,
+    durations: ArrayLike,
+    rtol: float,
+    watcher: _Watcher = None,
+) -> _Array: ...
+def trajectory(
+    system: System,
+    solver: Solver,
+    curve: Spline,
+    duration: float,
+    s: ArrayLike,
+    rtol: float,
+    watcher: _Watcher = None,
+) -> tuple[_Array, _Array]: ...
