@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
@@ -104,7 +104,7 @@ def _sizes(zeta: Array) -> Array:
     return root[:, :, None] * root[:, None, :]
 
 
-def _is_metric(zeta: Array) -> Array:
+def _is_metric(zeta: Array) -> NDArray[np.bool_]:
     unit = zeta / _sizes(zeta)
     finite = np.isfinite(unit).all(axis=(1, 2))
     unit[~finite] = 0

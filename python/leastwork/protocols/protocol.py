@@ -145,7 +145,7 @@ def require_protocol(protocol: object, model: Model, name: str = "the protocol")
             f"{_checks.listing(model.controls, 20)}; express it in those with Protocol.from_points"
         )
     order = [protocol.controls.index(control) for control in model.controls]
-    changes = {
+    changes: dict[str, Any] = {
         "controls": model.controls,
         "coefficients": protocol.coefficients[:, order],
         "_limits": limits_of(protocol.bounds, model.controls) if protocol.bounds else None,
