@@ -23,7 +23,7 @@ def extents(model: Model, protocol: Protocol, progress: Progress) -> tuple[float
         return ()
     if len(model.controls) == 1:
         return (1.0,)
-    points = protocol(_SITES)
+    points = protocol._spline.evaluate(_SITES)
     # Distance is measured by the mean friction, so that the controls' units do not matter.
     metric = friction(model, points[4::8], progress=progress).mean(axis=0)
     scale = np.sqrt(metric.diagonal())

@@ -91,8 +91,8 @@ class Exchange:
         """
         for target in self._leaders():
             children = self._nesting.contents(target).children
-            # A subset's optimum finds more than a bend, in less time, so it takes the place of one.
-            starts = self._starts - len(children)
+            # A subset's optimum finds more than a bend, in less time, so it takes the place of two.
+            starts = self._starts - 2 * len(children)
             if target not in self._seeded and starts > 1:
                 self._seeded.add(target)
                 yield Request(target.entry, self._rtol, starts)

@@ -146,7 +146,7 @@ class Member:
         return placed[::-1] if self.backward else placed
 
     def trace(self, curve: Protocol) -> Array:
-        return self.place(curve(_SITES))
+        return self.place(curve._spline.evaluate(_SITES))
 
     def project(self, placed: Array) -> Array:
         """The inverse of `place` for linear controls, by least squares."""

@@ -28,6 +28,7 @@ _CLASS_BOOKKEEPING = re.compile(
     "_abc_impl"
 )
 _LITERALS = (type(None), type(Ellipsis), bool, int, float, complex, str, range, slice)
+_PLAIN = frozenset([*_LITERALS, bytes])
 
 
 class Fingerprint(NamedTuple):
@@ -76,7 +77,7 @@ class _DataDigest:
 
     def add(self, value: Any) -> None:
         kind = type(value)
-        if kind in _LITERALS or kind is bytes:
+        if kind in _PLAIN or (kind is tuple and _PLAIN.issuperset(map(type, value))):
             self.write(repr(value))
         elif (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
             self.write(f"{value.dtype.str}{value.shape}")

@@ -37,7 +37,9 @@ class Solver:
                 missing.setdefault(model, []).append(task)
         if missing:
             self._watcher(stage, len(outcomes), len(requests))
-            with contextlib.closing(workers.run(list(missing.items()), self._executor)) as results:
+            # The longest solves go first, so that the workers finish together.
+            batches = sorted(missing.items(), key=lambda batch: -len(batch[0].controls))
+            with contextlib.closing(workers.run(batches, self._executor)) as results:
                 for task, outcome in results:
                     outcomes[task.index] = self._kept(requests[task.index], task, outcome)
                     self._watcher(stage, len(outcomes), len(requests))

@@ -6,6 +6,7 @@ searches write the same bytes to the same name, and a damaged file is solved aga
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from pathlib import Path
@@ -15,7 +16,6 @@ from leastwork.errors import InputError
 from leastwork.files.atomic import FilePath, write_atomically
 from leastwork.models.base import Model
 from leastwork.protocols.protocol import Protocol
-from leastwork.survey.fingerprint import digest
 from leastwork.survey.task import Solution, Task, vouches
 
 _FORMAT = {"format": "leastwork-solve", "version": 1}
@@ -65,4 +65,5 @@ def _record(task: Task, solution: Solution) -> dict[str, Any]:
         "extents": list(solution.extents),
         "witness": list(solution.witness),
     }
-    return {**content, "checksum": digest(json.dumps(content, sort_keys=True))}
+    text = json.dumps(content, sort_keys=True)
+    return {**content, "checksum": hashlib.sha256(text.encode()).hexdigest()}
