@@ -25,7 +25,7 @@ def sweep(count):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_200_sets(benchmark, best_time, report, threads):
-    unit, _ = best_time(baseline.five_control_solve)
+    unit, _ = best_time(baseline.five_control_solve, 5)
     lw.set_num_threads(threads)
     result = benchmark.pedantic(lambda: lw.search(read_survey(SURVEY).problems), rounds=2)
     assert (len(result), len(result.groups)) == (200, 42)
@@ -37,10 +37,12 @@ def test_the_200_sets(benchmark, best_time, report, threads):
 
 
 def test_the_time_of_a_sweep(benchmark, best_time, report):
+    """With one start each, so that the solver hides as little of the bookkeeping as it can."""
     lw.set_num_threads(2)
     few, many = sweep(1_000), sweep(10_000)
-    unit, _ = best_time(lambda: lw.search(few), 2)
-    assert len(benchmark.pedantic(lw.search, (many,), rounds=1)) == 10_000
+    # Ten short sweeps take as long as the long one, and so meet as much of the machine's noise.
+    unit = np.mean([best_time(lambda: lw.search(few, starts=1), 1)[0] for _ in range(10)])
+    assert len(benchmark.pedantic(lw.search, (many,), {"starts": 1}, rounds=1)) == 10_000
     seconds = benchmark.stats["min"]
     report("sweep of 10,000 end points", f"{seconds:.1f} s, {seconds / unit:.1f} times 1,000")
 

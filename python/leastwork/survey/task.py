@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -49,7 +50,8 @@ def solve(model: Model, task: Task, progress: Progress) -> Outcome:
     try:
         protocol = geodesic(model, **task.arguments, progress=progress)
         seen = witness(model, protocol(_WITNESS_SITES)) if task.witnessed else ()
-        return Solution(protocol, extents(model, protocol, progress), seen)
+        # The copy leaves behind the native spline, which would add to a sweep's memory.
+        return Solution(copy.copy(protocol), extents(model, protocol, progress), seen)
     except (InputError, ConvergenceError) as error:
         return error.with_traceback(None)
     except Exception as error:
