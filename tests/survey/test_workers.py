@@ -4,7 +4,13 @@ import multiprocessing
 import os
 import pickle
 import threading
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import numpy as np
 import pytest
@@ -104,6 +110,21 @@ def test_an_interruption_stops_the_solves_under_way():
     with pytest.raises(KeyboardInterrupt):
         lw.search(endless | quick, starts=10**9, progress=interrupt)
     assert not [thread for thread in threading.enumerate() if "leastwork" in thread.name]
+
+
+def test_a_broken_pool_is_not_blamed_on_the_problems(expected, tmp_path):
+    class Breaking(Remote):
+        def submit(self, function):
+            if len(self.sent) < 4:
+                return super().submit(function)
+            future = Future()
+            future.set_exception(BrokenExecutor("a worker died"))
+            return future
+
+    with pytest.raises(BrokenExecutor):
+        lw.search(mixed_problems(), executor=Breaking(), out=tmp_path)
+    assert len(list((tmp_path / "solves").iterdir())) == 4
+    assert surveys.everything(lw.search(mixed_problems(), out=tmp_path)) == expected
 
 
 def test_dask(expected, client):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -24,7 +23,7 @@ from leastwork.survey import driver
 from leastwork.survey.file import read_survey
 from leastwork.survey.result import RESULTS_FILE, SUMMARY_FILE, SearchResult, reason
 
-_PLOTS = {"costs.png": "search_costs", "controls.png": "search_controls"}
+_PLOTS = ("costs.png", "controls.png")
 _FAILURES_SHOWN = 20
 
 
@@ -64,8 +63,8 @@ def search(
     if out and plot and result:
         from leastwork import plot as plots
 
-        for name, function in _PLOTS.items():
-            save_plot(functools.partial(_draw, getattr(plots, function), result), out / name)
+        save_plot(lambda ax: plots.search_costs(result, ax=ax), out / _PLOTS[0])
+        save_plot(lambda ax: plots.search_controls(result, ax=ax), out / _PLOTS[1])
     if as_json:
         failed = [{"name": name, "reason": reason(e)} for name, e in result.failures.items()]
         solved = [row._asdict() for row in result.rows[:top]]
@@ -74,10 +73,6 @@ def search(
         _report(result, top, out)
     if result.failures:
         raise click.exceptions.Exit(1)
-
-
-def _draw(function: Any, result: SearchResult, ax: Any) -> None:
-    function(result, ax=ax)
 
 
 def _report(result: SearchResult, top: int | None, out: Path | None) -> None:

@@ -250,8 +250,14 @@ class _Dask:
                 pickled = pickle.dumps(InputError(f"the model cannot be sent to Dask: {error}"))
             with warnings.catch_warnings():  # scattering, which Dask advises, would not survive
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._model = self._client.submit(_unpack, pickled, pure=False)
-        return self._client.submit(_solve_remotely, self._model, errand.task, pure=False)
+                self._model = self._submit(_unpack, pickled)
+        return self._submit(_solve_remotely, self._model, errand.task)
+
+    def _submit(self, function: Any, *arguments: Any) -> Any:
+        try:
+            return self._client.submit(function, *arguments, pure=False)
+        except Exception as error:
+            raise BrokenExecutor(f"the Dask cluster took no task: {error}") from error
 
     def outcome(self, future: Any) -> Outcome:
         try:
