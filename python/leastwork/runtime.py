@@ -12,6 +12,7 @@ from leastwork import _checks, _core
 
 Watcher: TypeAlias = Callable[[str, int, int], object]
 Progress: TypeAlias = bool | Watcher | None
+Tick: TypeAlias = Callable[[int], None]
 
 _QUIET_SECONDS = 2.0
 
@@ -86,3 +87,16 @@ class Watching:
             self._bar = tqdm(desc=stage, total=total or None, leave=False, miniters=0)
             self._stage = stage
         self._bar.update(done - self._bar.n)
+
+
+def ticker(watcher: Watcher | None, stage: str, total: int) -> Tick:
+    """A function that passes the count done on to the watcher, at most ten times a second."""
+    due = 0.0
+
+    def tick(done: int) -> None:
+        nonlocal due
+        if watcher is not None and time.monotonic() >= due:
+            watcher(stage, min(done, total or done), total)
+            due = time.monotonic() + 0.1
+
+    return tick

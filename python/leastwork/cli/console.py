@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leastwork import _checks
+from leastwork._output import write_atomically
 from leastwork.errors import InputError
-from leastwork.files.atomic import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,11 +12,10 @@ import numpy as np
 
 from leastwork import _checks, _core, geometry
 from leastwork._checks import Array
+from leastwork._output import csv_text, write_atomically
 from leastwork.cli import console
 from leastwork.cli.console import echo, printable
 from leastwork.errors import InputError
-from leastwork.files.atomic import write_atomically
-from leastwork.files.csv_text import csv_text
 from leastwork.files.problem import ProblemFile, read_problem_file
 
 MOST_POINTS = 1_000_000

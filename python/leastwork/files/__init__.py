@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Problem files, and the data files that they refer to."""

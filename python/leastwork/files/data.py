@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leastwork import _checks
+from leastwork._output import FilePath
 from leastwork.errors import InputError
 from leastwork.files import binary, tables
-from leastwork.files.atomic import FilePath
 from leastwork.files.document import check_keys, typed
 from leastwork.files.market import is_matrix_market, read_matrix_market
 from leastwork.files.sheet import DELIMITERS, Dialect, read_sheet

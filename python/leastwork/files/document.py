@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from leastwork import _checks
+from leastwork._output import FilePath
 from leastwork.errors import InputError
-from leastwork.files.atomic import FilePath
 from leastwork.files.text import MIB, decode, located, read_at_most
 
 __all__ = ["check_keys", "located", "read_document", "typed"]

@@ -9,8 +9,8 @@ from typing import Any
 
 from leastwork import _checks
 from leastwork._checks import Array
+from leastwork._output import FilePath
 from leastwork.errors import InputError
-from leastwork.files.atomic import FilePath
 from leastwork.files.data import DataFiles
 from leastwork.files.document import check_keys, located, read_document, typed
 from leastwork.files.model_tables import build_model

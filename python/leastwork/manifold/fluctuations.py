@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 
 from leastwork import _checks
 from leastwork._checks import Array, Point
-from leastwork._ticker import ticker
 from leastwork.errors import InputError
 from leastwork.geometry import friction
 from leastwork.models.base import Model, require_model, require_states
 from leastwork.models.builtin import HarmonicTrap
 from leastwork.models.spins import SpinModel
-from leastwork.runtime import Progress, Watching
+from leastwork.runtime import Progress, Watching, ticker
 
 _BLOCK = 1 << 18  # numbers in one table of forces
 _LOW_SPINS = 10

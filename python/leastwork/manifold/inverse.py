@@ -8,10 +8,9 @@ import numpy as np
 
 from leastwork import _checks, _core
 from leastwork._checks import Array, Point
-from leastwork._ticker import ticker
 from leastwork.models.base import Model, require_states
 from leastwork.models.matrices import read_rate_matrix
-from leastwork.runtime import Progress, Watching
+from leastwork.runtime import Progress, Watching, ticker
 
 
 def drazin(matrix: Any, *, convention: str = "auto", progress: Progress = None) -> Array:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from leastwork._checks import Array
-from leastwork._ticker import ticker
 from leastwork.models.base import Model, StateModel, require_states
 from leastwork.models.builtin import HarmonicTrap
 from leastwork.modes import solve, trap
 from leastwork.modes.following import levels_of
 from leastwork.modes.generator import Generator
-from leastwork.runtime import Progress, Watching
+from leastwork.runtime import Progress, Watching, ticker
 
 _SEARCHED = 12  # of a large system's slowest modes
 

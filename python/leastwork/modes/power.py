@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from leastwork import _checks, _core
 from leastwork._checks import Array
 from leastwork._immutable import Immutable
-from leastwork._ticker import Tick, ticker
 from leastwork.errors import ConvergenceError
 from leastwork.models.base import Model, StateModel, require_states
 from leastwork.models.builtin import HarmonicTrap
@@ -21,7 +20,7 @@ from leastwork.modes import solve, trap
 from leastwork.modes.following import Frame, follow, is_clear, ranked_frame
 from leastwork.modes.generator import Generator
 from leastwork.protocols.protocol import Protocol, require_protocol
-from leastwork.runtime import Progress, Watching
+from leastwork.runtime import Progress, Tick, Watching, ticker
 
 _FIRST_PANELS = 16
 _MOST_POINTS = 5000

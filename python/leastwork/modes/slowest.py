@@ -13,9 +13,9 @@ from typing import NoReturn, TypeAlias
 import numpy as np
 
 from leastwork._checks import Array
-from leastwork._ticker import Tick
 from leastwork.errors import ConvergenceError
 from leastwork.modes.generator import RESOLVED, Generator
+from leastwork.runtime import Tick
 
 Operator: TypeAlias = Callable[[Array], Array]
 

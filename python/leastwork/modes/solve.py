@@ -8,13 +8,12 @@ import numpy as np
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
-from leastwork._ticker import ticker
 from leastwork.errors import InputError
 from leastwork.manifold.fluctuations import deviations
 from leastwork.models.base import StateModel
 from leastwork.modes import dense, slowest
 from leastwork.modes.generator import Generator
-from leastwork.runtime import Watcher
+from leastwork.runtime import Watcher, ticker
 
 _ALWAYS_DENSE = 200
 _DENSE_IF_CONNECTED = 600

@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from leastwork import _checks, _core
 from leastwork._checks import Array, Point
 from leastwork._immutable import Immutable
+from leastwork._output import FilePath, csv_text, write_atomically
 from leastwork.errors import ConvergenceError, InputError
-from leastwork.files.atomic import FilePath, write_atomically
-from leastwork.files.csv_text import csv_text
 from leastwork.models.base import Model, require_model
 from leastwork.protocols import storage
 from leastwork.protocols.problem import Problem, bounds_of, limits_of

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from leastwork import _checks
+from leastwork._output import FilePath
 from leastwork.errors import InputError
-from leastwork.files.atomic import FilePath
 from leastwork.protocols.problem import bounds_of, limits_of
 
 FORMAT = "leastwork-protocol"

@@ -9,8 +9,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from leastwork import _checks
+from leastwork._output import FilePath
 from leastwork.errors import ConvergenceError, InputError
-from leastwork.files.atomic import FilePath
 from leastwork.protocols.problem import Problem
 from leastwork.protocols.solve import checked_rtol
 from leastwork.runtime import Progress, Watching

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from leastwork import _checks
+from leastwork._output import FilePath, csv_text, write_atomically
 from leastwork.errors import ConvergenceError, InputError
-from leastwork.files.atomic import FilePath, write_atomically
-from leastwork.files.csv_text import csv_text
 from leastwork.protocols import storage
 from leastwork.protocols.protocol import Protocol
 

@@ -12,8 +12,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from leastwork._output import FilePath, write_atomically
 from leastwork.errors import InputError
-from leastwork.files.atomic import FilePath, write_atomically
 from leastwork.models.base import Model
 from leastwork.protocols.protocol import Protocol
 from leastwork.survey.task import Solution, Task, vouches

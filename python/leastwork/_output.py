@@ -1,9 +1,12 @@
-"""Writes a file completely or not at all."""
+"""Safe output: a file is written completely or not at all, and a CSV cell never runs."""
 
 from __future__ import annotations
 
+import csv
+import io
 import os
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -31,3 +34,19 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     finally:
         if os.path.lexists(partial):
             partial.unlink()
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Numbers keep all their digits and None is an empty cell. Text that a spreadsheet would take
+    for a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    ):
+        return "'" + value
+    return value
