@@ -161,6 +161,27 @@ def test_free_spins_by_conjugate_gradients_add_up(field, duration):
     assert_allclose(lw.exact_excess_work(model, ramp, duration), expected, rtol=1e-6)
 
 
+def test_conjugate_gradients_hand_over_where_the_equilibrium_underflows():
+    controls = {"h": [(i,) for i in range(10)]}
+    single = lw.spin_model(1, FIELD)
+    ramp = lw.linear_protocol(single, -3, 40)
+    expected = 10 * lw.exact_excess_work(single, ramp, 0.01, rtol=1e-8)
+    model = lw.spin_model(10, controls, symmetry=False, solver="iterative")
+    with pytest.raises(lw.ConvergenceError, match='cannot follow it; use solver="sparse"'):
+        lw.exact_excess_work(model, ramp, 0.01)
+    model = lw.spin_model(10, controls, symmetry=False)
+    assert_allclose(lw.exact_excess_work(model, ramp, 0.01, rtol=1e-3), expected, rtol=1e-3)
+
+
+def test_energies_that_jump_are_refused():
+    model = lw.jump_model(
+        lambda u: [0 * u, u + (u > 0.3)], [(0, 1)], ["u"], forces=lambda u: {"u": [0, -1]}
+    )
+    ramp = lw.Protocol(("u",), np.array([0.0, 1.0]), np.linspace([0], [1], 4), 1.0, 0.0, 1.0)
+    with pytest.raises((lw.InputError, lw.ConvergenceError), match=r"at . = \[?0.3"):
+        lw.exact_excess_work(model, ramp, 1)
+
+
 def test_the_dragged_trap():
     trap = lw.harmonic_trap(gamma=0.7, beta=3.0)
     durations = np.logspace(-3, 6, 19)
@@ -173,6 +194,22 @@ def test_the_stiffening_trap_has_both_limits():
     protocol = lw.geodesic(trap, [0, 1], [2, 8])
     expected = [8 * 2**2 / 2 + (8 - 1 - np.log(8)) / (2 * 3.0), protocol.cost / 1e9]
     assert_allclose(lw.exact_excess_work(trap, protocol, [1e-9, 1e9]), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("duration", [1e-3, 1])
+@pytest.mark.parametrize(("first", "last"), [(1e-3, 1e3), (1e3, 1e-3)])
+def test_a_trap_whose_stiffness_changes_a_millionfold(first, last, duration):
+    def slopes(s, y):
+        stiffness, (offset, variance, _) = first + s * (last - first), y
+        rate = duration * stiffness
+        power = -100 * stiffness * offset + (last - first) * (offset**2 + variance) / 2
+        return [-rate * offset - 100, 2 * (duration - rate * variance), power]
+
+    work = solve_ivp(slopes, (0, 1), [0, 1 / first, 0], "LSODA", rtol=1e-12, atol=1e-14).y[2, -1]
+    trap = lw.harmonic_trap()
+    ramp = lw.linear_protocol(trap, [0, first], [100, last])
+    expected = work - np.log(last / first) / 2
+    assert_allclose(lw.exact_excess_work(trap, ramp, duration), expected, rtol=1e-6)
 
 
 def harmonic(x, center, stiffness):

@@ -36,8 +36,11 @@ class Driven {
   // d excess work / ds.
   virtual double power(const double* lag) const = 0;
 
-  // The size of a lag. Where it is 1, the state is far from equilibrium.
+  // The size of a lag, in a measure that the dynamics do not amplify. A size of 1 is large.
   virtual double norm(const double* lag) const = 0;
+
+  // Whether W is free of kinks as a function of the controls.
+  virtual bool smooth() const { return true; }
 
   std::vector<double> equilibrium, drift;
 };

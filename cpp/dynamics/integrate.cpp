@@ -13,9 +13,8 @@ namespace {
 
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 constexpr double kLongestStep = 1.0 / 8;
-constexpr Index kMostAttempts = 200'000;  // per pass, beyond one for each break and time
-constexpr double kTightening = 20;        // of the steps' tolerance, from one pass to the next
-constexpr double kSliver = 1e-3;          // of the natural step
+constexpr double kTightening = 20;  // of the steps' tolerance, from one pass to the next
+constexpr double kSliver = 1e-3;    // of the natural step
 
 // What a pass learns about the sizes of things. The next pass measures its errors against them.
 struct Sizes {
@@ -27,7 +26,9 @@ struct Sizes {
 
 struct Pass {
   Sizes sizes;
-  double worst = 0;   // the largest estimated error of a step, over what was allowed
+  std::vector<double> ends = {0.0};  // of the steps
+  Index attempts = 0;
+  double errors = 0;  // the sum of the steps' estimated relative errors
   double change = 0;  // of the results since the pass before, in the measure of rtol
 };
 
@@ -38,7 +39,9 @@ class Integration {
         drive_(&drive),
         stage_(&stage),
         stepper_(system, *drive.curve, drive.duration),
-        state_(drive.keep_states ? system.drift.size() : 0) {
+        state_(drive.keep_states ? system.drift.size() : 0),
+        most_attempts_(200'000 + static_cast<Index>(drive.times.size()) +
+                       300 * drive.curve->elements()) {
     result_.work.resize(drive.times.size());
     result_.states.resize(drive.times.size() * state_.size());
   }
@@ -47,12 +50,14 @@ class Integration {
   // tighter tolerance until two passes agree. The first pass only finds the sizes.
   Trajectory run() {
     sizes_ = pass(0).sizes;
-    for (double tolerance = drive_->rtol / 2;; tolerance /= kTightening) {
-      const Pass done = pass(tolerance);
+    // On smooth rates the results are some thirty times better than the steps' fourth-order gauge.
+    const double first = std::min(drive_->rtol * (system_->smooth() ? 8 : 0.5), 1e-3);
+    for (double tolerance = first;; tolerance /= kTightening) {
+      Pass done = pass(tolerance);
       const bool scaled = sizes_.work <= 2 * done.sizes.work && sizes_.lag <= 2 * done.sizes.lag;
-      const bool agreed = trusted_ && done.change <= drive_->rtol;
-      // Where the breaks alone set the steps, another pass would only take the same ones.
-      const bool oversampled = done.worst * kTightening * kTightening <= 1;
+      const bool agreed = trusted_ && done.change <= drive_->rtol / 2;
+      // Closely spaced breaks or times can force steps whose errors add up to next to nothing.
+      const bool oversampled = done.errors <= drive_->rtol / 30;
       if (scaled && (agreed || oversampled)) break;
       if (tolerance < 10 * kEpsilon) {
         std::ostringstream cause;
@@ -60,7 +65,10 @@ class Integration {
         cause << "its last two results differ by " << done.change;
         fail(cause.str());
       }
+      // A pass needs two to five times the steps of the last. Far more means that it chases noise.
+      if (scaled) most_attempts_ = 1000 + 15 * done.attempts;
       trusted_ = scaled;
+      if (scaled) ends_ = std::move(done.ends);
       sizes_ = done.sizes;
     }
     report(kDriveProgress);
@@ -74,8 +82,7 @@ class Integration {
     const std::vector<double> last_time = {drive_->times.back()};
     const std::vector<double>& times = rough ? last_time : drive_->times;
     const std::vector<double>& breaks = drive_->curve->breaks;
-    const double solver_tolerance = std::max(rough ? 1e-5 : tolerance / 30, 1e-13);
-    Index attempts = kMostAttempts + static_cast<Index>(times.size() + breaks.size());
+    const double solver_tolerance = std::max(rough ? 1e-5 : tolerance / 300, 1e-13);
 
     Pass done;
     double work = 0;
@@ -94,26 +101,28 @@ class Integration {
     record(0, 0);
     while (next < times.size()) {
       const double s = stepper_.position();
-      if (--attempts < 0 || h < 4 * kEpsilon * s || h < 1e-100) fail_at(s);
-      const auto ahead = std::upper_bound(breaks.begin(), breaks.end() - 1, s + kSliver * h);
+      if (++done.attempts > most_attempts_ || h < 4 * kEpsilon * s || h < 1e-100) fail_at(s);
+      const double natural = std::min(h, longest_at(s));
+      const auto ahead = std::upper_bound(breaks.begin(), breaks.end() - 1, s + kSliver * natural);
       const double stop = rough ? times[next] : std::min(times[next], *ahead);
-      const double parts = std::ceil((stop - s) / h * 0.95);
+      const double parts = std::ceil((stop - s) / natural * 0.95);
       const double end = parts <= 1 ? stop : s + (stop - s) / parts;
 
       const Step step = stepper_.attempt(end, solver_tolerance);
-      const double error = rough ? 0 : error_ratio(step, done.sizes, tolerance);
+      const double error = rough ? 0 : error_ratio(step, step.lasting_error, done.sizes, tolerance);
       const double ratio = std::max(blindness(step, done.sizes), error);
-      if (!std::isfinite(step.work + step.lag_error + step.missed)) fail_overflow(s);
+      if (!std::isfinite(step.work + step.lasting_error + step.missed)) fail_overflow(s);
       const double growth = 0.85 * std::pow(std::max(ratio, 1e-30), -0.2);
       if (ratio > 1) {
         h = (end - s) * std::max(growth, 0.1);
         continue;
       }
-      done.worst = std::max(done.worst, error);
+      if (!rough) done.errors += error_ratio(step, step.passing_error, done.sizes, 1);
       record(end, work + step.work);
       // The slope at the end of a sliver is mostly rounding, so the next step starts before it.
-      if (end - s < kSliver * h) continue;
+      if (end - s < kSliver * natural) continue;
       stepper_.accept();
+      done.ends.push_back(end);
       work += step.work;
       done.sizes.gross_work += step.gross_work;
       done.sizes.lag += step.lag * (end - s) / times.back();
@@ -126,6 +135,12 @@ class Integration {
     return done;
   }
 
+  // Passes that took the same steps would agree on any error that the estimates miss.
+  double longest_at(double s) const {
+    const auto end = std::upper_bound(ends_.begin(), ends_.end(), s);
+    return end == ends_.end() ? 1 : 0.6 * (end[0] - end[-1]);
+  }
+
   // Keeps the state, and returns its distance from the one that it replaces.
   double record_state(std::size_t index) {
     double* row = &result_.states[index * state_.size()];
@@ -136,14 +151,15 @@ class Integration {
   }
 
   // Where work is first done and then recovered, as in a quick cycle, the lag needs more digits.
-  double error_ratio(const Step& step, const Sizes& so_far, double tolerance) const {
+  double error_ratio(const Step& step, double lag_error, const Sizes& so_far,
+                     double tolerance) const {
     const double gross = std::max(sizes_.gross_work, so_far.gross_work + step.gross_work);
     const double net = sizes_.gross_work > 0 ? std::min(1.0, sizes_.work / sizes_.gross_work) : 1;
     const double share = std::max(tolerance * net, 10 * kEpsilon);
     const double allowed_work = share * gross;
     const double allowed_lag = share * std::max(sizes_.lag, step.lag) + 4 * kEpsilon * step.travel;
     return std::max(step.work_error > 0 ? step.work_error / allowed_work : 0,
-                    step.lag_error > 0 ? step.lag_error / allowed_lag : 0);
+                    lag_error > 0 ? lag_error / allowed_lag : 0);
   }
 
   // A sharp transition can fall between all the stages of a step, which then sees no error. But the
@@ -164,14 +180,14 @@ class Integration {
     std::ostringstream message;
     message << "the dynamics over a duration of " << drive_->duration
             << " did not reach rtol = " << drive_->rtol << ": " << cause
-            << "; ask for a looser rtol";
+            << "; a looser rtol may help";
     throw ConvergenceError(message.str());
   }
 
   [[noreturn]] void fail_at(double s) const {
     std::ostringstream cause;
     cause << "no step is short enough at s = " << s
-          << ", where the energies may jump, or their derivatives be wrong";
+          << ". The energies may be rough there, or the duration over 1e20 relaxation times";
     fail(cause.str());
   }
 
@@ -189,9 +205,11 @@ class Integration {
   Stage* stage_;
   Stepper stepper_;
   std::vector<double> state_;
+  std::vector<double> ends_;  // of the steps of the last trusted pass
   Trajectory result_;
   Sizes sizes_;
   bool trusted_ = false;  // whether the result in hand was controlled against the right sizes
+  Index most_attempts_;   // in the next pass
   Index passes_ = 0, reported_ = 0;
 };
 

@@ -7,6 +7,7 @@
 
 #include "drazin/shifted_iteration.hpp"
 #include "model/equilibrium.hpp"
+#include "runtime/errors.hpp"
 
 namespace leastwork {
 namespace {
@@ -65,12 +66,14 @@ class MasterEquation : public Driven {
     return total / system_.beta;
   }
 
-  // The dynamics amplify no error in this norm, and it needs no division by pi.
+  // This needs no division by pi, which may underflow.
   double norm(const double* lag) const override {
     double total = 0;
     for (Index x = 0; x < n_; ++x) total += std::abs(lag[x]);
     return total;
   }
+
+  bool smooth() const override { return system_.graph->law != RateLaw::metropolis; }
 
  protected:
   virtual void prepare_solver() = 0;
@@ -122,10 +125,19 @@ class IteratedEquation : public MasterEquation {
   void prepare_solver() override { iteration_->prepare(at_.energy.data(), shift_); }
 
   void solve(const double* source, double tolerance, double* lag) override {
+    constexpr double kRarest = 1e-250;  // below this the quotient may overflow, and is left out
+    double left_out = 0;
     for (Index x = 0; x < n_; ++x) {
-      const double inverse = equilibrium[x] > 0 ? 1 / equilibrium[x] : 0;
+      const bool rare = equilibrium[x] < kRarest;
+      const double inverse = rare ? 0 : 1 / equilibrium[x];
+      if (rare) left_out += std::abs(source[x]);
       source_[x] = shift_ * source[x] * inverse;
       lag[x] *= inverse;
+    }
+    if (left_out > 0 && left_out > tolerance * norm(source)) {
+      throw ConvergenceError(
+          "the protocol leaves probability behind on states over 570 kT above the lowest, where "
+          "conjugate gradients cannot follow it; use solver=\"sparse\", or drive less far");
     }
     iteration_->solve(source_.data(), tolerance, lag);
     for (Index x = 0; x < n_; ++x) lag[x] *= equilibrium[x];

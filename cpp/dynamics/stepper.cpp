@@ -100,10 +100,14 @@ Step Stepper::attempt(double end, double solver_tolerance) {
     add(gauge, slopes_[i], source_);
   }
   step.work_error = std::abs(step.work_error);
-  // The fourth-order result is not damped in the fast modes, as the true error is.
-  Vector& error = missed_ = source_;
-  system_->relax(source_.data(), 0.01, error.data());
-  step.lag_error = system_->norm(error.data());
+  // The fourth-order result overstates the error in fast modes, by what an implicit step damps.
+  const auto damp = [&] {
+    missed_ = source_;
+    system_->relax(missed_.data(), 0.03, source_.data());
+    return system_->norm(source_.data());
+  };
+  step.passing_error = damp();
+  step.lasting_error = damp();
   return step;
 }
 

@@ -13,9 +13,11 @@ namespace leastwork {
 struct Step {
   double work = 0, work_error = 0;
   double gross_work = 0;  // the integral of |power|
-  double lag = 0, lag_error = 0;
-  double travel = 0;  // how far the equilibrium moved
-  double missed = 0;  // how much of that the stages did not see
+  double lag = 0;
+  double passing_error = 0;  // of the lag, at the end of the step
+  double lasting_error = 0;  // the part of that in slow modes, which lasts long enough to do work
+  double travel = 0;         // how far the equilibrium moved
+  double missed = 0;         // how much of that the stages did not see
 };
 
 class Stepper {

@@ -29,6 +29,7 @@ class DrivenTrap : public Driven {
       throw InputError(message.str());
     }
     const double variance = 1 / (beta_ * stiffness_);
+    if (first_variance_ == 0) first_variance_ = variance;
     equilibrium = {u_[2 * point], variance};
     drift = {v_[2 * point], -variance * stiffening_ / stiffness_};
   }
@@ -44,15 +45,16 @@ class DrivenTrap : public Driven {
     return -stiffness_ * drift[0] * lag[0] + stiffening_ / 2 * (lag[0] * lag[0] + lag[1]);
   }
 
+  // The unit is the first width. In the present one, stiffening would amplify earlier errors.
   double norm(const double* lag) const override {
-    return std::abs(lag[0]) / std::sqrt(equilibrium[1]) + std::abs(lag[1]) / equilibrium[1];
+    return std::abs(lag[0]) / std::sqrt(first_variance_) + std::abs(lag[1]) / first_variance_;
   }
 
  private:
   double gamma_, beta_;
   const double* u_ = nullptr;
   const double* v_ = nullptr;
-  double stiffness_ = 0, stiffening_ = 0, decay_ = 0;
+  double stiffness_ = 0, stiffening_ = 0, decay_ = 0, first_variance_ = 0;
 };
 
 }  // namespace leastwork

@@ -56,7 +56,7 @@ def exact_excess_work(
     >>> model = lw.spin_model(1, {"h": [(0,)]})
     >>> ramp = lw.linear_protocol(model, -1, 1)
     >>> lw.exact_excess_work(model, ramp, [0.001, 1000]).round(5)  # 2 tanh(1), and cost / 1000
-    array([1.52275, 0.00304])
+    array([1.52271, 0.00304])
     """
     if not isinstance(require_model(model), StateModel | HarmonicTrap):
         raise InputError(
@@ -96,7 +96,7 @@ def evolve(
     >>> model = lw.spin_model(1, {"h": [(0,)]})
     >>> run = lw.evolve(model, lw.linear_protocol(model, -1, 1), 10.0, times=3)
     >>> run.t, run.probabilities[:, 1].round(4)
-    (array([ 0.,  5., 10.]), array([0.1192, 0.4077, 0.8245]))
+    (array([ 0.,  5., 10.]), array([0.1192, 0.4066, 0.825 ]))
     """
     states = require_states(model, "probabilities")
     span = _checks.positive(duration, "duration")
