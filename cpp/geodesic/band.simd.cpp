@@ -78,25 +78,29 @@ Index factor_band(BandFactor& band, const BlockBand& hessian, const BlockBand& k
   return negative;
 }
 
+// Both passes read whole registers, which the zeros below each column make harmless. Forwards, the
+// registers stay aligned to x, so that each load finds the store before it; what that does to the
+// entries before j no longer matters.
 void solve_band(const BandFactor& band, double* x) {
   const Index m = band.m;
-  const Index step = band.stride - 1;
-  const double* columns = band.columns.data();
-  for (Index b = 0, j = 0; j < band.size; ++b) {
-    const Index first = std::max<Index>(b - 3, 0) * m;
-    for (; j < (b + 1) * m; ++j) {
-      double total = x[j];
-      for (Index k = first; k < j; ++k) total -= columns[k * step + j] * x[k];
-      x[j] = total * band.inverse_pivots[j];
+  Buffer<double> work(band.size + 4 * m + 2 * kLanes);
+  work.fill(0);
+  std::copy_n(x, band.size, work.data());
+  for (Index j = 0; j < band.size; ++j) {
+    const double* column = &band.columns[j * band.stride - j];
+    const double value = x[j] = work[j] * band.inverse_pivots[j];
+    for (Index i = j - j % kLanes; i < j + 4 * m; i += kLanes) {
+      store(&work[i], load(&work[i]) - value * load(column + i));
     }
   }
-  for (Index b = band.size / m - 1, j = band.size - 1; b >= 0; --b) {
-    const Index last = std::min((b + 4) * m, band.size) - 1;
-    for (; j >= b * m; --j) {
-      double total = 0;
-      for (Index i = last; i > j; --i) total += columns[j * step + i] * x[i];
-      x[j] -= total * band.inverse_pivots[j];
-    }
+  work.fill(0);
+  for (Index j = band.size - 1; j >= 0; --j) {
+    const double* column = &band.columns[j * band.stride];
+    Pack far{};
+    for (Index i = kLanes; i < 4 * m; i += kLanes) far += load(column + i) * load(&work[j + i]);
+    double total = sum(far);
+    for (Index i = kLanes - 1; i > 0; --i) total += column[i] * work[j + i];
+    work[j] = x[j] -= total * band.inverse_pivots[j];
   }
 }
 
