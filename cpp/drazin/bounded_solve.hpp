@@ -37,6 +37,12 @@ double entry(const Row* vector, Index columns, Index x, Index c) {
   return lane(vector[x / lanes_of<Row> * columns + c], x % lanes_of<Row>);
 }
 
+// An Operator may offer a quicker, less precise one; see rough_flips.hpp.
+template <class Operator, class = void>
+inline constexpr bool has_rough = false;
+template <class Operator>
+inline constexpr bool has_rough<Operator, std::void_t<decltype(&Operator::suits_rough)>> = true;
+
 struct SolveTarget {
   double tolerance = 0;  // of the error's bound, relative to <source phi>
   bool verify = true;    // whether to bound the true residual, and not only the recurrence's
@@ -90,7 +96,7 @@ class BoundedSolve {
           zero += 0.0 * (vectors_->residual[x * C + c] = source_(x, column_ + c));
         }
       }
-      *out = sum(zero);
+      store_sums<1>(&zero, out);
     });
     value_.fill(0);
     return check == 0;
@@ -121,6 +127,9 @@ class BoundedSolve {
   // Restarts from the true residual for as long as that helps.
   bool converge() {
     steps_ = 0;
+    if constexpr (has_rough<Operator>) {
+      if (op_->suits_rough() && converge_roughly()) return true;
+    }
     double least = std::numeric_limits<double>::infinity();
     for (int fruitless = 0; fruitless < kFruitlessRestarts && steps_ < target_.most_steps;) {
       if (iterate() && !target_.verify) return true;
@@ -134,9 +143,32 @@ class BoundedSolve {
     return false;
   }
 
+  // Refines with rough corrections while each gains several digits.
+  bool converge_roughly() {
+    for (double before = std::numeric_limits<double>::infinity();;) {
+      const auto enough = [&](int c, double norm, double gain) {
+        return 2 * kMargin * slowness_[c] * norm <= target_.tolerance * (value_[c] + gain);
+      };
+      Columns norm{};
+      const bool quick =
+          typename Operator::template Rough<C>(*op_, *vectors_).improve(phi_, enough, stage_, norm);
+      refresh();
+      bound();
+      const double miss = excess();
+      for (int c = 0; c < C; ++c) slowness_[c] = min(bound_[c] / norm[c], 1e4);
+      if (miss <= 1) return true;
+      if (!std::isfinite(miss) || *std::min_element(value_.begin(), value_.end()) < 0) {
+        start_cold();
+        return false;
+      }
+      if (!quick || miss > 1e-3 * std::exchange(before, miss)) return false;
+    }
+  }
+
   // Returns whether the recurrence's residual met the target.
   bool iterate() {
-    ConjugateGradients<Operator, C> iteration(*op_, phi_, *vectors_);
+    ConjugateGradients<Operator, C> iteration(*op_, phi_, vectors_->residual.data(),
+                                              vectors_->direction.data(), vectors_->product.data());
     const Columns start = value_;
     Columns recheck{};  // a norm so far below the last one bounded that its slowness is stale
     for (;; ++steps_, stage_.advance(), iteration.step()) {

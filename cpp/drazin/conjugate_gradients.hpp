@@ -6,7 +6,7 @@
 // Schur complement of the `kept` ones, scaled by their escape rates. On a bipartite graph that
 // halves the number of iterations at no cost per iteration.
 //
-// An Operator has `rows` rows, each a Row that holds one state per lane, and gives
+// An Operator has `rows` rows, each a Row of one Scalar per state, and gives
 //   root(), escape()               sqrt(pi) and the shift plus the total rate out, per row;
 //   apply<C>(first, last, v, out)  those rows of (shift - W^T) v, formed from the drops of v.
 // Vectors are (rows, C) arrays of Row.
@@ -20,11 +20,16 @@
 
 namespace leastwork::LW_SIMD {
 
-inline double sum(double value) { return value; }
-
 template <int C, class Row>
 void store_sums(const Row* lanes, double* out) {
-  for (int c = 0; c < C; ++c) out[c] = sum(lanes[c]);
+  for (int c = 0; c < C; ++c) {
+    if constexpr (std::is_same_v<Row, double>) {
+      out[c] = lanes[c];
+    } else {
+      out[c] = 0;
+      for (std::size_t i = 0; i < sizeof(Row) / sizeof(lanes[c][0]); ++i) out[c] += lanes[c][i];
+    }
+  }
 }
 
 // Where to give up, on a graph whose farthest states are about `depth` steps apart.
@@ -48,13 +53,9 @@ class ConjugateGradients {
   using Row = typename Operator::Row;
   using Columns = std::array<double, C>;
 
-  // Starts from `phi` and its residual, which must be in `vectors`, and keeps both up to date.
-  ConjugateGradients(const Operator& op, Row* phi, KrylovVectors<Row>& vectors)
-      : op_(&op),
-        phi_(phi),
-        residual_(vectors.residual.data()),
-        direction_(vectors.direction.data()),
-        product_(vectors.product.data()) {
+  // Starts from `phi` and its residual, and keeps both up to date. The other two are scratch.
+  ConjugateGradients(const Operator& op, Row* phi, Row* residual, Row* direction, Row* product)
+      : op_(&op), phi_(phi), residual_(residual), direction_(direction), product_(product) {
     for_chunks(0, op.kept, op.chunk, [&](Index first, Index last) {
       std::fill(direction_ + first * C, direction_ + last * C, Row{});
     });
@@ -63,7 +64,7 @@ class ConjugateGradients {
     for_chunks(0, op.kept, op.chunk, [&](Index first, Index last) {
       op.template apply<C>(first, last, direction_, product_ + first * C);
     });
-    Columns whole;
+    Factors whole;
     whole.fill(1);
     move(whole);
     first_norm_ = norm_;
@@ -76,7 +77,7 @@ class ConjugateGradients {
     Columns curvature;
     sum_chunks(0, op.kept, op.chunk, C, curvature.data(),
                [&](Index first, Index last, double* sums) { multiply(first, last, sums); });
-    Columns length;
+    Factors length;
     for (int c = 0; c < C; ++c) {
       broken_[c] = broken_[c] || !(curvature[c] > 0);
       length[c] = spent(c) ? 0 : norm_[c] / curvature[c];
@@ -95,7 +96,9 @@ class ConjugateGradients {
   bool spent(int c) const { return broken_[c] || !(norm_[c] > 1e-60 * first_norm_[c]); }
 
  private:
-  static constexpr Index kTile = 64;  // rows
+  using Factors = std::array<typename Operator::Scalar, C>;
+
+  static constexpr Index kTile = 256;  // rows
 
   // Relaxes the eliminated states. Their step waits in `direction` for the first move.
   void eliminate(Index first, Index last, double* sums) {
@@ -148,13 +151,13 @@ class ConjugateGradients {
 
   // Steps along the direction, and turns it. With no shift, the residual's mean is rounding error
   // that no phi can remove, so it is projected out.
-  void move(const Columns& length) {
+  void move(const Factors& length) {
     const Operator& op = *op_;
     std::array<double, 2 * C + 1> sums;
     sum_chunks(0, op.kept, op.chunk, 2 * C + 1, sums.data(),
                [&](Index first, Index last, double* out) { deduct(first, last, length, out); });
-    Columns mean;
-    Columns memory;
+    Factors mean;
+    Factors memory;
     for (int c = 0; c < C; ++c) {
       mean[c] = op.shift == 0 && sums[2 * C] > 0 ? sums[C + c] / sums[2 * C] : 0;
       const double norm = std::max(sums[c] - mean[c] * sums[C + c], 0.0);
@@ -165,7 +168,7 @@ class ConjugateGradients {
                [&](Index first, Index last) { turn(first, last, length, mean, memory); });
   }
 
-  void deduct(Index first, Index last, Columns length, double* sums) {
+  void deduct(Index first, Index last, Factors length, double* sums) {
     const Row* root = op_->root();
     const Row* escape = op_->escape();
     Row* __restrict r = residual_;
@@ -186,7 +189,7 @@ class ConjugateGradients {
     store_sums<1>(&traffic, sums + 2 * C);
   }
 
-  void turn(Index first, Index last, Columns length, Columns mean, Columns memory) {
+  void turn(Index first, Index last, Factors length, Factors mean, Factors memory) {
     const Row* escape = op_->escape();
     Row* __restrict phi = phi_;
     Row* __restrict r = residual_;

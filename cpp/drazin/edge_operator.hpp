@@ -11,6 +11,7 @@ namespace leastwork::LW_SIMD {
 class EdgeOperator {
  public:
   using Row = double;
+  using Scalar = double;
   using Plan = EdgePlan;
   using Point = Equilibrium<double>;
 
@@ -25,7 +26,9 @@ class EdgeOperator {
         root_(rows),
         escape_(rows),
         fastest_(rows),
-        rate_(2 * graph.edge_count()) {}
+        rate_(2 * graph.edge_count()) {
+    energy_.fill(0);
+  }
 
   static Point make_point(const System& system, const Plan& /*plan*/) {
     return {*system.landscape, system.graph->degeneracy};
@@ -39,13 +42,13 @@ class EdgeOperator {
   bool prepare(const Point& at) {
     at_ = &at;
     ground = plan_->row[at.ground[0]];
-    for_chunks(0, rows, kEntriesPerChunk, [&](Index first, Index last) {
-      for (Index x = first; x < last; ++x) {
-        energy_[x] = at.energy[state(x)];
-        boltzmann_[x] = at.boltzmann[state(x)];
-        root_[x] = at.root[state(x)];
-      }
-    });
+    moved = 0;
+    for (Index x = 0; x < rows; ++x) {
+      moved = max(moved, abs(at.energy[state(x)] - energy_[x]));
+      energy_[x] = at.energy[state(x)];
+      boltzmann_[x] = at.boltzmann[state(x)];
+      root_[x] = at.root[state(x)];
+    }
     double total = 0;
     sum_chunks(0, rows, chunk, 1, &total, [&](Index first, Index last, double* out) {
       with_rate_law(graph_->law, [&](auto law) {
@@ -161,6 +164,7 @@ class EdgeOperator {
 
   Index rows, kept, chunk;
   Index ground = 0;
+  double moved = 0;  // the largest change of an energy in the last `prepare`
   double shift = 0;  // set it before `prepare`
 
  private:

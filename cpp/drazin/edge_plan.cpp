@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "runtime/watch.hpp"
 
@@ -43,10 +44,7 @@ double EdgePlan::bytes(const Graph& graph) {
 }
 
 EdgePlan::EdgePlan(const Graph& graph)
-    : state(graph.states),
-      row(graph.states),
-      neighbour(2 * graph.edge_count()),
-      height(graph.states) {
+    : row(graph.states), neighbour(2 * graph.edge_count()), height(graph.states) {
   const Index n = graph.states;
   std::iota(row.begin(), row.end(), 0);
   sort_entries(graph, row, starts, [&](Index i, State y, Index, bool) { neighbour[i] = y; });
@@ -68,7 +66,7 @@ EdgePlan::EdgePlan(const Graph& graph)
       queue.push_back(y);
     }
   }
-  std::iota(state.begin(), state.end(), 0);
+  state = std::move(queue);  // this order also keeps neighbours close in memory
   kept = std::stable_partition(state.begin(), state.end(), [&](State x) { return keep[x]; }) -
          state.begin();
   for (State i = 0; i < n; ++i) {

@@ -41,13 +41,19 @@ class IterativeNetwork {
 
   void begin_run(double tolerance) {
     tolerance_ = std::max(tolerance, 1e-18);
+    drift_ = kStale;
     potential_.forget();
     response_.forget();
   }
 
   void prepare(const Point& at) {
+    const Index ground = op_.ground;
     defined_ = op_.prepare(at);
-    if (defined_) tree_.grow(op_);
+    drift_ = defined_ ? drift_ + op_.moved : kStale;
+    if (!defined_) return;
+    if (drift_ < kStale && op_.ground == ground) return tree_.measure(op_);
+    tree_.grow(op_);
+    drift_ = 0;
   }
 
   void quadratic_form(const double* source, Index width, double* out) {
@@ -56,7 +62,7 @@ class IterativeNetwork {
 
   // The form in the power's Hessian. Newton's method needs about half the digits there.
   void curvature_form(const double* source, Index width, double* out) {
-    const double tolerance = std::min(1e-2, 100 * std::sqrt(tolerance_));
+    const double tolerance = std::min(3e-2, 100 * std::sqrt(tolerance_));
     solve_all({&op_, source, width}, {tolerance, false, most_steps_}, response_, out);
   }
 
@@ -79,6 +85,12 @@ class IterativeNetwork {
   template <class Visit>
   void for_each_edge(Visit visit) const {
     const double* phi = phi_.data();
+    if (width_ == 1) {
+      return op_.for_each_edge([&](Index x, Index y, Transition<double> rate) {
+        const double drop = phi[x] - phi[y];
+        visit(x, y, rate, &drop);
+      });
+    }
     std::vector<double> drop(width_);
     op_.for_each_edge([&](Index x, Index y, const Transition<double>& rate) {
       for (Index c = 0; c < width_; ++c) drop[c] = phi[x * width_ + c] - phi[y * width_ + c];
@@ -88,7 +100,8 @@ class IterativeNetwork {
 
  private:
   using Row = typename Operator::Row;
-  static constexpr Index kGroup = 4;  // columns that are solved together
+  static constexpr Index kGroup = 4;   // columns that are solved together
+  static constexpr double kStale = 5;  // kT of drift, after which the tree grows anew
   static constexpr double kUndefined = std::numeric_limits<double>::quiet_NaN();
 
   struct Solution {
@@ -174,6 +187,7 @@ class IterativeNetwork {
   Buffer<double> phi_;  // of the last `solve`, in the order of the states
   Index width_ = 0;
   double tolerance_ = 0;
+  double drift_ = 0;  // of the energies, since the tree grew
   bool defined_ = false;
 };
 

@@ -50,7 +50,8 @@ class EdgeIteration : public ShiftedIteration {
                                "use solver=\"sparse\" if the system is small enough");
       }
       previous = miss;
-      ConjugateGradients<EdgeOperator, 1> iteration(op_, phi_.data(), vectors_);
+      ConjugateGradients<EdgeOperator, 1> iteration(
+          op_, phi_.data(), residual, vectors_.direction.data(), vectors_.product.data());
       for (;
            steps < most_steps(plan_.depth) && !iteration.spent(0) && mean_residual() > allowed / 2;
            ++steps) {

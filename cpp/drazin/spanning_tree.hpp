@@ -44,9 +44,14 @@ class SpanningTree {
     join_basins(op, height);
     make_root(op.ground);
     sort_leaves_first();
+    measure(op);
+  }
+
+  // Keeps the shape, which still suits a point nearby.
+  void measure(const Operator& op) {
     for_chunks(0, states_, kChunk, [&](Index first, Index last) {
       for (Index x = first; x < last; ++x) {
-        resistance_[x] = x == op.ground ? 0 : 1 / op.rate(x, parent_[x]);
+        resistance_[x] = x == parent_[x] ? 0 : 1 / op.rate(x, parent_[x]);
       }
     });
   }

@@ -127,7 +127,16 @@ class PowerKernel {
   //   c'' / c = (1 - share) F[x] F[x] + share F[y] F[y] - (share (1 - share) + bend) jump jump
   // less the covariance of F. Each part becomes a weight on the states, so an edge costs O(m).
   T add_edges(const Equilibrium<T>& at, const Network& network) {
-    const Index m = at.controls;
+    if constexpr (is_iterative<Network>) {
+      // With one point at a time, a loop of unknown length would cost more than its body.
+      if (at.controls == 1) return add_edges(at, network, std::integral_constant<Index, 1>{});
+      if (at.controls == 2) return add_edges(at, network, std::integral_constant<Index, 2>{});
+    }
+    return add_edges(at, network, at.controls);
+  }
+
+  template <class Count>
+  T add_edges(const Equilibrium<T>& at, const Network& network, const Count m) {
     const T* force = at.force.data();
     const T* root = at.root.data();
     T* slope = slope_.data();

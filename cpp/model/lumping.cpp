@@ -4,8 +4,7 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <numeric>
+#include <utility>
 
 #include "runtime/watch.hpp"
 
@@ -52,13 +51,15 @@ class Orbits {
     }
     for (const Permutation& to : symmetry.generators) shuffles_.emplace_back(to, stride_);
     orbit_.reserve(size);
-    for (State first = 0; first < size; first += kBetweenChecks) {
-      checkpoint();
-      std::fill_n(&orbit_[first], std::min(kBetweenChecks, size - first), -1);
-    }
+    seen_.resize(size / 64 + 1);
+    wanted_.resize(size);
+    // Breadth first, which keeps an orbit's neighbours close in memory.
     Stage stage("lumping", size);
-    for (State occupation = 0; occupation < size; ++occupation) {
-      if (orbit_[occupation] < 0) add_orbit(occupation, stage);
+    add_orbit({0, 0}, stage);
+    for (std::size_t x = 0; x < firsts_.size(); ++x) {
+      for_each_up_flip(firsts_[x], [&](Member next) {
+        if (!mark(next.occupation)) add_orbit(next, stage);
+      });
     }
   }
 
@@ -78,10 +79,7 @@ class Orbits {
     for (State x = 0; x < graph.states; ++x, stage.advance()) {
       if (x % 4096 == 0) checkpoint();
       above.clear();
-      for (std::size_t i = 0; i < stride_.size(); ++i) {
-        if ((firsts_[x].state >> i & 1) != 0) continue;
-        above.push_back(orbit_[firsts_[x].occupation + stride_[i]]);
-      }
+      for_each_up_flip(firsts_[x], [&](Member next) { above.push_back(orbit_[next.occupation]); });
       std::sort(above.begin(), above.end());
       for (auto y = above.begin(); y != above.end();) {
         const auto end = std::upper_bound(y, above.end(), *y);
@@ -103,43 +101,66 @@ class Orbits {
   }
 
  private:
-  static constexpr State kBetweenChecks = 1 << 18;
+  template <class Visit>
+  void for_each_up_flip(Member from, Visit visit) const {
+    for (std::size_t i = 0; i < stride_.size(); ++i) {
+      const Sites site = Sites{1} << i;
+      if ((from.state & site) == 0) visit(Member{from.state | site, from.occupation + stride_[i]});
+    }
+  }
 
-  void add_orbit(State occupation, Stage& stage) {
-    Sites state = 0;
-    double arrangements = 1;
+  // Returns whether it was marked before. Unlike the table of orbits, the marks fit in cache.
+  bool mark(State occupation) {
+    const std::uint64_t bit = std::uint64_t{1} << (occupation & 63);
+    std::uint64_t& word = seen_[occupation >> 6];
+    return (std::exchange(word, word | bit) & bit) != 0;
+  }
+
+  // How many states have the same occupation as this one.
+  double arrangements(Sites state) const {
+    double count = 1;
     for (const std::vector<int>& twins : symmetry_->twins) {
-      const auto size = static_cast<int>(twins.size());
-      const int up = occupation / stride_[twins[0]] % (size + 1);
-      for (int k = 0; k < up; ++k) {
-        state |= Sites{1} << twins[k];
-        arrangements = arrangements * (size - k) / (k + 1);
+      double up = 0;
+      for (const int site : twins) {
+        if ((state >> site & 1) == 0) continue;
+        count = count * (static_cast<double>(twins.size()) - up) / (up + 1);
+        ++up;
       }
     }
-    const auto label = static_cast<State>(firsts_.size());
-    orbit_[occupation] = label;
-    queue_.assign(1, state);
-    for (std::size_t k = 0; k < queue_.size(); ++k) {
-      if (++visited_ % 16384 == 0) checkpoint();
+    return count;
+  }
+
+  void add_orbit(Member first, Stage& stage) {
+    mark(first.occupation);
+    queue_.resize(std::max<std::size_t>(queue_.size(), 1));
+    queue_[0] = first;
+    std::size_t size = 1;
+    for (std::size_t k = 0; k < size; ++k) {
+      if (++visited_ % 1024 == 0) checkpoint();
+      if (queue_.size() < size + shuffles_.size()) queue_.resize(2 * size + shuffles_.size());
+      const Member member = queue_[k];
+      if (wanted_[member.occupation])
+        orbit_[member.occupation] = static_cast<State>(firsts_.size());
       for (const Shuffle& shuffle : shuffles_) {
-        const Member image = shuffle(queue_[k]);
-        if (orbit_[image.occupation] >= 0) continue;
-        orbit_[image.occupation] = label;
-        queue_.push_back(image.state);
+        const Member image = queue_[size] = shuffle(member.state);
+        size += mark(image.occupation) ? 0 : 1;
       }
     }
-    firsts_.push_back({state, occupation});
-    sizes_.push_back(arrangements * static_cast<double>(queue_.size()));
-    stage.advance(static_cast<Index>(queue_.size()));
+    for_each_up_flip(first, [&](Member next) { wanted_[next.occupation] = true; });
+    firsts_.push_back(first);
+    sizes_.push_back(arrangements(first.state) * static_cast<double>(size));
+    stage.advance(static_cast<Index>(size));
   }
 
   const SiteSymmetry* symmetry_;
   std::vector<State> stride_;  // what each site adds to the number of an occupation
   std::vector<Shuffle> shuffles_;
   Buffer<State> orbit_;
+  std::vector<std::uint64_t> seen_;
+  std::vector<bool> wanted_;  // whose orbit an edge will ask for; no others are written down
   std::vector<Member> firsts_;
   std::vector<double> sizes_;
-  std::vector<Sites> queue_;
+  std::vector<Member> queue_;
   Index visited_ = 0;
 };
 

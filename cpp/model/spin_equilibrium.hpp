@@ -9,8 +9,8 @@
 
 namespace leastwork::LW_SIMD {
 
-// To save memory it fills `probability` only for derivatives, and of `energy` and `boltzmann` only
-// the one that gives the rates: `energy` if the other underflows.
+// To save memory it has no `boltzmann`, and fills `probability` only for derivatives and `energy`
+// only if the weights underflow.
 class SpinEquilibrium : public Equilibrium<double> {
  public:
   SpinEquilibrium(const System& system, const SpinSystem& spins)
@@ -25,7 +25,6 @@ class SpinEquilibrium : public Equilibrium<double> {
 
   void move_to(const double* u, const LandscapeTables& /*tables*/, Depth depth, Index first,
                Index /*count*/) {
-    if (energy.size() == 0) std::swap(energy, boltzmann);
     const double lowest = tabulate_energy(u + first * controls);
     double tile[kWalshTile];
     for (Index k = 0; k < controls; ++k) {
@@ -36,7 +35,6 @@ class SpinEquilibrium : public Equilibrium<double> {
                [&](Index begin, Index end, double* out) { weigh(begin, end, lowest, out); });
     for_chunks(0, states, kChunk,
                [&](Index begin, Index end) { normalise(begin, end, depth > Depth::force); });
-    if (!underflows) std::swap(energy, boltzmann);
   }
 
   bool finite() const { return std::isfinite(sums_[controls]); }
@@ -44,7 +42,7 @@ class SpinEquilibrium : public Equilibrium<double> {
  private:
   static constexpr Index kChunk = 8 * kWalshTile;
 
-  // Finds the ground state too, and returns its energy.
+  // Leaves the energies in `root`. Finds the ground state too, and returns its energy.
   double tabulate_energy(const double* u) {
     for (Index c = 0; c < spins_->cluster_count(); ++c) {
       coefficient_[c] = spins_->energy[c];
@@ -55,7 +53,7 @@ class SpinEquilibrium : public Equilibrium<double> {
     std::vector<double> most(states / tile_);
     for_chunks(0, states, kChunk, [&](Index begin, Index end) {
       for (Index first = begin; first < end; first += tile_) {
-        double* tile = &energy[first];
+        double* tile = &root[first];
         walsh_tile(spins_->clusters, coefficient_.data(), 1, first, tile_, tile);
         Pack low = load(tile);
         Pack high = low;
@@ -71,11 +69,12 @@ class SpinEquilibrium : public Equilibrium<double> {
         most[first / tile_] = high[0];
       }
     });
-    const double* tile =
-        &energy[(std::min_element(least.begin(), least.end()) - least.begin()) * tile_];
-    ground[0] = std::min_element(tile, tile + tile_) - energy.data();
-    underflows = *std::max_element(most.begin(), most.end()) - energy[ground[0]] > 700;
-    return energy[ground[0]];
+    const Index lowest = std::min_element(least.begin(), least.end()) - least.begin();
+    const double* tile = &root[lowest * tile_];
+    ground[0] = std::min_element(tile, tile + tile_) - root.data();
+    // Normalising lowers the weights by up to 21 kT more.
+    underflows = *std::max_element(most.begin(), most.end()) - least[lowest] > 680;
+    return least[lowest];
   }
 
   void tabulate_force(Index k, Index first, double* tile) const {
@@ -90,10 +89,10 @@ class SpinEquilibrium : public Equilibrium<double> {
     for (Index first = begin; first < end; first += tile_) {
       Pack partition{};
       for (Index x = first; x < first + tile_; x += kLanes) {
-        const Pack above = load(&energy[x]) - lowest;
+        const Pack above = load(&root[x]) - lowest;
         const Pack half = exp(-0.5 * above);
         store(&root[x], half);
-        store(&energy[x], underflows ? above : half * half);
+        if (underflows) store(&energy[x], above);
         partition += half * half + 0.0 * above;
       }
       sums[m] += sum(partition);
