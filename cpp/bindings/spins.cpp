@@ -53,12 +53,6 @@ void bind_spins(py::module_& module) {
       });
 
   module.def("state_count", [](const System& system) { return system.graph->states; }, "system"_a);
-  module.def(
-      "edge_metric",
-      [](const System& system) {
-        return run_released(py::none(), [&] { return iterative_metric(system); });
-      },
-      "system"_a);
 }
 
 }  // namespace leastwork::bindings

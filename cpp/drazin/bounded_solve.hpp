@@ -31,12 +31,6 @@ struct Source {
   Index width;
 };
 
-// Column c of state x in a (rows, columns) array of Row.
-template <class Row>
-double entry(const Row* vector, Index columns, Index x, Index c) {
-  return lane(vector[x / lanes_of<Row> * columns + c], x % lanes_of<Row>);
-}
-
 // An Operator may offer a quicker, less precise one; see rough_flips.hpp.
 template <class Operator, class = void>
 inline constexpr bool has_rough = false;
@@ -231,16 +225,8 @@ class BoundedSolve {
   }
 
   void bound() {
-    const Row* r = vectors_->residual.data();
     auto* flow = reinterpret_cast<double*>(vectors_->product.data());
-    for_chunks(0, op_->rows, op_->chunk, [&](Index first, Index last) {
-      for (Index x = first; x < last; ++x) {
-        for (Index i = 0; i < lanes_of<Row>; ++i) {
-          for (int c = 0; c < C; ++c) flow[(x * lanes_of<Row> + i) * C + c] = lane(r[x * C + c], i);
-        }
-      }
-    });
-    tree_->template heat<C>(*op_, flow, bound_.data());
+    tree_->template heat<C>(*op_, vectors_->residual.data(), flow, bound_.data());
   }
 
   // An error that underflows in the result counts for nothing.

@@ -123,11 +123,9 @@ class EdgeOperator {
     return rate_[i];
   }
 
+  bool underflows() const { return at_->underflows; }
+
   double odds(Index x, Index y) const {
-    if (!at_->underflows) {
-      const double ratio = root_[x] / root_[y];
-      return ratio * ratio;
-    }
     const std::vector<double>& count = graph_->degeneracy;
     return std::exp(energy_[y] - energy_[x]) *
            (count.empty() ? 1 : count[state(x)] / count[state(y)]);

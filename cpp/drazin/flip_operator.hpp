@@ -120,11 +120,8 @@ class FlipOperator {
     return result;
   }
 
-  double odds(Index x, Index y) const {
-    if (at_->underflows) return std::exp(level_[y] - level_[x]);
-    const double ratio = level_[x] / level_[y];
-    return ratio * ratio;
-  }
+  bool underflows() const { return at_->underflows; }
+  double odds(Index x, Index y) const { return std::exp(at_->energy[y] - at_->energy[x]); }
 
   template <class Visit>
   void for_each_edge(Visit visit) const {

@@ -11,7 +11,8 @@
 //                                            at the bottom of a basin, the state itself;
 //   for_each_pass(x, height, ceiling, visit) visit(y, height of the edge) for every neighbour,
 //                                            unless all of the edges lie above the ceiling;
-//   rate(x, y), odds(x, y)                   the rate from x to y, and pi[x] / pi[y].
+//   rate(x, y), odds(x, y)                   the rate from x to y, and pi[x] / pi[y];
+//   underflows()                             whether some pi is too small to divide by.
 #pragma once
 
 #include <limits>
@@ -24,6 +25,14 @@
 #include "runtime/watch.hpp"
 
 namespace leastwork::LW_SIMD {
+
+// Column c of state x in a (rows, columns) array of Row.
+template <class Row>
+double entry(const Row* vector, Index columns, Index x, Index c) {
+  const Index within = x & (lanes_of<Row> - 1);
+  return reinterpret_cast<const double*>(
+      vector)[(x - within) * columns + c * lanes_of<Row> + within];
+}
 
 // Rises with x, lies within 0.06 of log(x), and is finite at 0.
 inline double rough_log(double x) {
@@ -56,23 +65,35 @@ class SpanningTree {
     });
   }
 
-  // `flow` is the (states, C) residual, and is used up. The ground state absorbs what is left.
-  template <int C>
-  void heat(const Operator& op, double* flow, double* out) const {
+  // The heat of each column of a (rows, C) residual. `flow` is scratch of the same size. It holds
+  // currents, or where weights underflow, currents divided by pi.
+  template <int C, class Row>
+  void heat(const Operator& op, const Row* residual, double* flow, double* out) const {
+    const bool divided = op.underflows();
     const auto* root = reinterpret_cast<const double*>(op.root());
-    double total[C] = {};
+    for_chunks(0, states_, kChunk, [&](Index first, Index last) {
+      for (Index x = first; x < last; ++x) {
+        const double factor = divided ? 1 : root[x];
+        for (int c = 0; c < C; ++c) flow[x * C + c] = factor * entry(residual, C, x, c) * factor;
+      }
+    });
     for_states(states_ - 1, [&](Index k) {
       const Index x = order_[k];
       const Index y = parent_[x];
-      const double odds = op.odds(x, y);
-      const double weight = max(root[x], std::numeric_limits<double>::min());
-      for (int c = 0; c < C; ++c) {
-        const double current = flow[x * C + c];
-        total[c] += (weight * current) * resistance_[x] * (weight * current);
-        flow[y * C + c] += odds * current;
-      }
+      const double odds = divided ? op.odds(x, y) : 1;
+      for (int c = 0; c < C; ++c) flow[y * C + c] += odds * flow[x * C + c];
     });
-    std::copy_n(total, C, out);
+    sum_chunks(0, states_, kChunk, C, out, [&](Index first, Index last, double* sums) {
+      double total[C] = {};
+      for (Index x = first; x < last; ++x) {
+        const double weight =
+            divided ? max(root[x], std::numeric_limits<double>::min()) : 1 / root[x];
+        for (int c = 0; c < C; ++c) {
+          total[c] += (weight * flow[x * C + c]) * resistance_[x] * (weight * flow[x * C + c]);
+        }
+      }
+      std::copy_n(total, C, sums);
+    });
   }
 
  private:
