@@ -37,6 +37,12 @@ inline constexpr bool has_rough = false;
 template <class Operator>
 inline constexpr bool has_rough<Operator, std::void_t<decltype(&Operator::suits_rough)>> = true;
 
+[[noreturn]] inline void refuse_solve(const std::string& reason) {
+  throw ConvergenceError("conjugate gradients cannot vouch for the friction: " + reason +
+                         ". A deep well makes relaxation too slow for them; use solver=\"sparse\" "
+                         "or \"dense\" if the system is small enough, or stay at weaker couplings");
+}
+
 struct SolveTarget {
   double tolerance = 0;  // of the error's bound, relative to <source phi>
   bool verify = true;    // whether to bound the true residual, and not only the recurrence's
@@ -248,17 +254,14 @@ class BoundedSolve {
   [[noreturn]] void refuse() const {
     std::ostringstream message;
     message.precision(2);
-    message << "conjugate gradients cannot vouch for the friction: after " << steps_
-            << " iterations its relative error ";
+    message << "after " << steps_ << " iterations its relative error ";
     const double error = excess() * target_.tolerance;
     if (error < 1) {
       message << "may still be " << error << ", where " << target_.tolerance << " is needed";
     } else {
       message << "has no useful bound";
     }
-    message << ". A deep well makes relaxation too slow for them; use solver=\"sparse\" or "
-               "\"dense\" if the system is small enough, or stay at weaker couplings";
-    throw ConvergenceError(message.str());
+    refuse_solve(message.str());
   }
 
   const Operator* op_;

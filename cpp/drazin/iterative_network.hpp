@@ -2,6 +2,7 @@
 // one point at a time and starts each solve from that of the point before.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "drazin/bounded_solve.hpp"
@@ -58,6 +59,7 @@ class IterativeNetwork {
 
   void quadratic_form(const double* source, Index width, double* out) {
     solve_all({&op_, source, width}, {tolerance_, true, most_steps_}, potential_, out);
+    if (defined_) require_digits(out, width);
   }
 
   // The form in the power's Hessian. Newton's method needs about half the digits there.
@@ -134,6 +136,7 @@ class IterativeNetwork {
 
   void solve_all(Source<Operator> source, SolveTarget target, Solution& solution, double* form) {
     const Index width = source.width;
+    gross_.reserve(width * width);
     solution.phi.reserve(op_.rows * (width + (width % kGroup == 3 ? 1 : 0)));
     for (Index first = 0; first < width && defined_; first += kGroup) {
       const Index size = group_size(width, first);
@@ -159,22 +162,39 @@ class IterativeNetwork {
     for (int c = 0; c < C; ++c) base[c] = entry(phi, C, op_.ground, c);
     for (Index i = 0; i < end; ++i) {
       const Column other = column_of(solution, width, i);
-      double sums[C];
-      sum_chunks(0, op_.rows, op_.chunk, C, sums, [&](Index begin, Index last, double* out) {
-        Row lanes[C] = {};
+      double sums[2 * C];
+      sum_chunks(0, op_.rows, op_.chunk, 2 * C, sums, [&](Index begin, Index last, double* out) {
+        Row lanes[2 * C] = {};
         for (Index x = begin; x < last; ++x) {
           const Row root = op_.root()[x];
           const Row drive = root * source(x, i);
           const Row potential = root * (other.rows[x * other.stride] - other.base);
           for (int c = 0; c < C; ++c) {
-            lanes[c] += drive * (root * (phi[x * C + c] - base[c])) +
-                        potential * (root * vectors_.residual[x * C + c]);
+            const Row term = drive * (root * (phi[x * C + c] - base[c]));
+            lanes[c] += term + potential * (root * vectors_.residual[x * C + c]);
+            lanes[C + c] += abs(term) + abs(potential * (root * source(x, first + c)));
           }
         }
-        store_sums<C>(lanes, out);
+        store_sums<2 * C>(lanes, out);
       });
       for (Index j = std::max(i, first); j < end; ++j) {
         form[i * width + j] = form[j * width + i] = sums[j - first] / kSourceScale / kSourceScale;
+        gross_[i * width + j] = sums[C + j - first] / kSourceScale / kSourceScale;
+      }
+    }
+  }
+
+  // Between a very slow force and a quick one, an entry can be a small difference of large terms.
+  // Then the rounding of the energies moves it, however well phi is known.
+  void require_digits(const double* form, Index width) const {
+    constexpr double kRounding = 2e-14;  // of a weight, where energies are some tens of kT
+    for (Index i = 0; i < width; ++i) {
+      for (Index j = i + 1; j < width; ++j) {
+        const double size = std::sqrt(form[i * width + i]) * std::sqrt(form[j * width + j]);
+        if (size > 0 && kRounding * gross_[i * width + j] > tolerance_ * size) {
+          refuse_solve("rounding may spoil its entry (" + std::to_string(i) + ", " +
+                       std::to_string(j) + ")");
+        }
       }
     }
   }
@@ -184,7 +204,8 @@ class IterativeNetwork {
   SpanningTree<Operator> tree_;
   KrylovVectors<Row> vectors_;
   Solution potential_, response_;
-  Buffer<double> phi_;  // of the last `solve`, in the order of the states
+  Buffer<double> phi_;    // of the last `solve`, in the order of the states
+  Buffer<double> gross_;  // the sum of the sizes of the terms in each entry of the last form
   Index width_ = 0;
   double tolerance_ = 0;
   double drift_ = 0;  // of the energies, since the tree grew

@@ -10,6 +10,7 @@
 #include "metric/friction_kernel.hpp"
 #include "metric/metric.hpp"
 #include "metric/power_kernel.hpp"
+#include "metric/system_metric.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
 #include "runtime/watch.hpp"
@@ -166,7 +167,7 @@ class NetworkMetric : public Metric {
                        std::to_string(m) + (m > 1 ? " controls" : " control"),
                    "use fewer states or controls, or couplings that have a symmetry");
     if (n >= kAlwaysShared || (n >= kSharedIfIdle && 2 * tasks <= threads)) return 1;
-    return static_cast<int>(std::clamp<double>(memory_limit() / 2 / bytes, 1, threads));
+    return std::min(threads, threads_that_fit(bytes));
   }
 
   System system_;

@@ -1,10 +1,39 @@
 // The equilibrium of a system at one control point per lane.
 #pragma once
 
+#include <utility>
+
 #include "model/landscape.hpp"
 #include "runtime/simd.hpp"
 
 namespace leastwork::LW_SIMD {
+
+namespace detail {
+
+template <Index Offset, std::size_t... Lane>
+Pack interleave(Pack a, Pack b, std::index_sequence<Lane...> /*lanes*/) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, (Offset + Lane / 2 + Lane % 2 * kLanes)...);
+#else
+  return __builtin_shuffle(a, b, Mask{(Offset + Lane / 2 + Lane % 2 * kLanes)...});
+#endif
+}
+
+// Transposes a square of lanes in registers, by perfect shuffles.
+[[gnu::always_inline]] inline void transpose(Pack* square) {
+  constexpr Index kHalf = kLanes / 2;
+  constexpr auto kAll = std::make_index_sequence<kLanes>{};
+  for (Index round = 1; round < kLanes; round *= 2) {
+    Pack next[kLanes];
+    for (Index i = 0; i < kHalf; ++i) {
+      next[2 * i] = interleave<0>(square[i], square[i + kHalf], kAll);
+      next[2 * i + 1] = interleave<kHalf>(square[i], square[i + kHalf], kAll);
+    }
+    for (Index i = 0; i < kLanes; ++i) square[i] = next[i];
+  }
+}
+
+}  // namespace detail
 
 // Lane i of out[k] is entry k of row first + i. Lanes past the last row repeat it.
 template <class T>
@@ -22,9 +51,18 @@ void gather_rows(const double* rows, Index width, Index first, Index count, T* o
 template <class T>
 void scatter_rows(const T* values, double factor, Index width, Index first, Index count,
                   double* rows) {
+  Index done = 0;
+  if constexpr (lanes_of<T> > 1) {
+    for (; first + kLanes <= count && done + kLanes <= width; done += kLanes) {
+      Pack square[kLanes];
+      for (Index k = 0; k < kLanes; ++k) square[k] = factor * values[done + k];
+      detail::transpose(square);
+      for (Index i = 0; i < kLanes; ++i) store(rows + (first + i) * width + done, square[i]);
+    }
+  }
   for (Index i = 0; i < std::min(lanes_of<T>, count - first); ++i) {
     double* row = rows + (first + i) * width;
-    for (Index k = 0; k < width; ++k) row[k] = factor * lane(values[k], i);
+    for (Index k = done; k < width; ++k) row[k] = factor * lane(values[k], i);
   }
 }
 

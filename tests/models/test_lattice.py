@@ -1,4 +1,7 @@
 import pickle
+import runpy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -122,6 +125,13 @@ def test_four_by_four_geodesic():
     protocol = lw.geodesic(lw.ising_lattice((4, 4)), (-0.5, 0.5), (0.5, 0.5))
     assert_allclose(protocol.cost, 124.765, rtol=1e-5)
     assert abs(protocol(0.5)[1]) < 0.1
+
+
+def test_the_example_on_a_smaller_torus(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["lattice_5x5.py", "4"])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "lattice_5x5.py"))
+    assert_allclose(lw.load_protocol("lattice_4x4.json").cost, 124.765, rtol=1e-4)
 
 
 def test_a_matrix_free_geodesic_is_the_lumped_one():

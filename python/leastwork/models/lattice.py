@@ -41,7 +41,7 @@ def ising_lattice(
     sides = _sides(shape)
     n_spins = math.prod(sides)
     require_few_spins(n_spins)
-    clusters = {
+    clusters: dict[str, list[Cluster]] = {
         "h": [(i,) for i in range(n_spins)],
         "J": _bonds(sides, _wraps(periodic, len(sides))),
     }

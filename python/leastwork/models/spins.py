@@ -109,7 +109,7 @@ class SpinModel(StateModel):
     def _require_room_to_solve(self) -> None:
         spins, states = self.n_spins, self._fewest_states
         if self._matrix_free:
-            need = _bytes_per_state(len(self.controls)) * self.n_states
+            need: float = _bytes_per_state(len(self.controls)) * self.n_states
             _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
         elif self.solver in _BYTES_PER_ENTRY:
             _core.require_memory(
