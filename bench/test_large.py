@@ -1,6 +1,7 @@
 """Large spin systems: conjugate gradients against SciPy's, their memory, and lattice geodesics."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -50,10 +51,17 @@ def test_million_states_against_scipy(benchmark, report, best_time):
 
 
 def test_two_threads(benchmark, report, best_time):
+    """Two separate solves share only the caches and the memory, so they show what those allow."""
     one, _ = best_time(lambda: model_and_friction(20), 7)
+    with ThreadPoolExecutor(2) as pool:
+        pair, _ = best_time(lambda: list(pool.map(model_and_friction, [20, 20])), 7)
     lw.set_num_threads(2)
     two, _ = least(benchmark, lambda: model_and_friction(20), 7)
-    report("20 random spins, two threads", f"{two:.3f} s; {one / two:.2f} times one thread")
+    report(
+        "20 random spins, two threads",
+        f"{two:.3f} s; {one / two:.2f} times one thread; "
+        f"two separate solves at once gain {2 * one / pair:.2f} times",
+    )
 
 
 @pytest.mark.parametrize("n_spins", [18, 20, 22, 24])

@@ -66,7 +66,7 @@ class ConjugateGradients {
     });
     Factors whole;
     whole.fill(1);
-    move(whole);
+    move(whole, op.rows);
     first_norm_ = norm_;
   }
 
@@ -83,7 +83,21 @@ class ConjugateGradients {
       length[c] = spent(c) ? 0 : norm_[c] / curvature[c];
       gain_[c] += length[c] * norm_[c];
     }
-    move(length);
+    move(length, kLazy ? op.kept : op.rows);
+  }
+
+  // In single precision, where memory traffic sets the pace, the steps leave phi behind on the
+  // eliminated states. This catches up, and ends the iteration. It assumes a start from phi = 0.
+  void catch_up() {
+    const Operator& op = *op_;
+    const Index kept = op.kept * C;
+    for_chunks(0, op.rows * C, op.chunk, [&](Index first, Index last) {
+      for (Index i = first; i < last; ++i) direction_[i] = i < kept ? phi_[i] : Row{};
+    });
+    for_chunks(op.kept, op.rows, op.chunk, [&](Index first, Index last) {
+      extend(first, last);
+      for (Index i = first * C; i < last * C; ++i) phi_[i] += direction_[i];
+    });
   }
 
   // sum pi residual^2 / escape. It is the error in the functional below if no mode is slow.
@@ -98,6 +112,7 @@ class ConjugateGradients {
  private:
   using Factors = std::array<typename Operator::Scalar, C>;
 
+  static constexpr bool kLazy = std::is_same_v<typename Operator::Scalar, float>;
   static constexpr Index kTile = 256;  // rows
 
   // Relaxes the eliminated states. Their step waits in `direction` for the first move.
@@ -151,7 +166,7 @@ class ConjugateGradients {
 
   // Steps along the direction, and turns it. With no shift, the residual's mean is rounding error
   // that no phi can remove, so it is projected out.
-  void move(const Factors& length) {
+  void move(const Factors& length, Index rows) {
     const Operator& op = *op_;
     std::array<double, 2 * C + 1> sums;
     sum_chunks(0, op.kept, op.chunk, 2 * C + 1, sums.data(),
@@ -164,7 +179,7 @@ class ConjugateGradients {
       memory[c] = spent(c) ? 0 : norm / norm_[c];
       norm_[c] = norm;
     }
-    for_chunks(0, op.rows, op.chunk,
+    for_chunks(0, rows, op.chunk,
                [&](Index first, Index last) { turn(first, last, length, mean, memory); });
   }
 

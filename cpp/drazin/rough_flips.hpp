@@ -60,6 +60,7 @@ class RoughFlips {
       }
       if (done) break;
     }
+    iteration.catch_up();
     for_chunks(0, rows, chunk, [&](Index begin, Index end) {
       for (Index x = begin; x < end; ++x) {
         for (int c = 0; c < C; ++c) {

@@ -22,6 +22,7 @@
 
 #include "runtime/chunks.hpp"
 #include "runtime/simd.hpp"
+#include "runtime/threads.hpp"
 #include "runtime/watch.hpp"
 
 namespace leastwork::LW_SIMD {
@@ -78,6 +79,11 @@ class SpanningTree {
       }
     });
     for_states(states_ - 1, [&](Index k) {
+      if (k + 2 * kAhead < states_ - 1) {
+        __builtin_prefetch(&parent_[order_[k + 2 * kAhead]]);
+        __builtin_prefetch(&flow[Index{order_[k + kAhead]} * C]);
+        __builtin_prefetch(&flow[Index{parent_[order_[k + kAhead]]} * C]);
+      }
       const Index x = order_[k];
       const Index y = parent_[x];
       const double odds = divided ? op.odds(x, y) : 1;
@@ -98,6 +104,7 @@ class SpanningTree {
 
  private:
   static constexpr Index kChunk = 1 << 15;
+  static constexpr Index kAhead = 24;  // states, in prefetching
 
   struct Pass {
     double height = std::numeric_limits<double>::infinity();
@@ -142,16 +149,26 @@ class SpanningTree {
     };
     std::vector<Pass> lowest;
     for (Index left = basins; left > 1;) {
-      lowest.assign(basins, Pass{});
-      for_states(states_, [&](Index x) {
-        const State own = group[basin[x]];
-        Pass& pass = lowest[own];
-        op.for_each_pass(x, height, pass.height, [&](Index y, double top) {
-          if (top < pass.height && group[basin[y]] != own) {
-            pass = {top, static_cast<State>(x), static_cast<State>(y)};
-          }
+      // Each part of the states has its own list. The earliest of equal passes wins, so the
+      // number of parts does not show in the result.
+      const Index parts = std::clamp<Index>(states_ / (kChunk + 16 * basins), 1, thread_count());
+      lowest.assign(parts * basins, Pass{});
+      parallel_for(parts, static_cast<int>(parts), [&](Index part, int /*slot*/) {
+        const Index first = states_ * part / parts;
+        for_states(states_ * (part + 1) / parts - first, [&](Index k) {
+          const Index x = first + k;
+          const State own = group[basin[x]];
+          Pass& pass = lowest[part * basins + own];
+          op.for_each_pass(x, height, pass.height, [&](Index y, double top) {
+            if (top < pass.height && group[basin[y]] != own) {
+              pass = {top, static_cast<State>(x), static_cast<State>(y)};
+            }
+          });
         });
       });
+      for (Index i = basins; i < parts * basins; ++i) {
+        if (lowest[i].height < lowest[i % basins].height) lowest[i % basins] = lowest[i];
+      }
       for_states(basins, [&](Index b) {
         const Pass& pass = lowest[b];
         if (pass.from < 0 || find(basin[pass.to]) == b) return;
@@ -176,7 +193,8 @@ class SpanningTree {
   // The root counts itself as a child, so it is never ready, and comes last.
   void sort_leaves_first() {
     Buffer<State> waiting(states_);
-    for_states(states_, [&](Index x) { waiting[x] = 0; });
+    for_chunks(0, states_, kChunk,
+               [&](Index first, Index last) { std::fill_n(&waiting[first], last - first, 0); });
     for_states(states_, [&](Index x) { ++waiting[parent_[x]]; });
     Index end = 0;
     for_states(states_, [&](Index x) {

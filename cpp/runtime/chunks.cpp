@@ -3,15 +3,24 @@
 #include <vector>
 
 #include "runtime/threads.hpp"
+#include "runtime/watch.hpp"
 
 namespace leastwork {
 
 void for_chunks(Index first, Index last, Index chunk,
                 const std::function<void(Index, Index)>& body) {
   if (last - first <= chunk) return body(first, last);
-  parallel_for((last - first + chunk - 1) / chunk, thread_count(), [&](Index task, int /*slot*/) {
-    const Index begin = first + task * chunk;
-    body(begin, std::min(last, begin + chunk));
+  // Threads take long runs of chunks, far apart: two that first touch one huge page both clear it.
+  constexpr Index kRunsPerThread = 4;
+  const Index count = (last - first + chunk - 1) / chunk;
+  const int threads = static_cast<int>(std::min<Index>(thread_count(), count));
+  const Index runs = threads * kRunsPerThread;
+  parallel_for(runs, threads, [&](Index task, int /*slot*/) {
+    const Index run = task % threads * kRunsPerThread + task / threads;
+    for (Index k = count * run / runs; k < count * (run + 1) / runs; ++k) {
+      checkpoint();
+      body(first + k * chunk, std::min(last, first + (k + 1) * chunk));
+    }
   });
 }
 
