@@ -32,7 +32,7 @@ std::optional<Ordering> ordering_if_affordable(const Graph& graph) {
 
 // Conjugate gradients need some iterations per level of the graph, and each passes every edge.
 std::optional<Ordering> ordering_if_preferred(const Graph& graph) {
-  constexpr double kWorkPerEdge = 60;  // multiplications that LU does in the time of such a pass
+  constexpr double kWorkPerEdge = 20;  // multiplications that LU does in the time of such a pass
   const Outline shape = outline(graph);
   const auto passes = static_cast<double>(graph.edge_count() * (20 + 3 * shape.depth));
   return ordering_within(graph, shape, kWorkPerEdge * passes);
@@ -52,7 +52,7 @@ Ordering ordering_or_refusal(const Graph& graph, const std::string& remedy) {
 bool fills_little(const Ordering& ordering, Index lanes) {
   if (ordering.complete) return false;
   const auto states = static_cast<double>(ordering.order.size());
-  if (lanes > 1 && ordering.work <= 3e6) return true;  // then all the lanes' factors stay in cache
+  if (lanes > 1 && ordering.work <= 1e6) return true;  // then all the lanes' factors stay in cache
   return ordering.work <= 60 * static_cast<double>(lanes) * states && ordering.entries < 1e9;
 }
 

@@ -102,7 +102,8 @@ Step Stepper::attempt(double end, double solver_tolerance) {
   step.work_error = std::abs(step.work_error);
   // The fourth-order result overstates the error in fast modes, by what an implicit step damps.
   const auto damp = [&] {
-    missed_ = source_;
+    missed_.swap(source_);
+    source_.assign(lag_.size(), 0);
     system_->relax(missed_.data(), 0.03, source_.data());
     return system_->norm(source_.data());
   };
