@@ -117,6 +117,16 @@ def test_a_transition_far_narrower_than_a_step_is_found():
     assert_allclose(lw.exact_excess_work(model, ramp, 1e9), 2e5 / 1e9, rtol=1e-6)
 
 
+def test_a_slow_sweep_across_a_sharp_transition():
+    model = lw.ising_lattice((3, 3), controls=("h",), J=0.7)
+    ramp = lw.linear_protocol(model, -0.7, 0.9)
+    durations = np.logspace(3, 8, 11)
+    expected = lw.exact_excess_work(model, ramp, durations, rtol=1e-9)
+    assert_allclose(expected[-1] * 1e8, ramp.cost, rtol=1e-5)
+    for rtol in (1e-3, 1e-4, 1e-5, 1e-6):
+        assert_allclose(lw.exact_excess_work(model, ramp, durations, rtol=rtol), expected, rtol)
+
+
 def test_a_well_too_deep_to_leave():
     network = double_well(60, n=12)
     model = model_of(network)

@@ -50,8 +50,9 @@ class Integration {
   // tighter tolerance until two passes agree. The first pass only finds the sizes.
   Trajectory run() {
     sizes_ = pass(0).sizes;
-    // On smooth rates the results are some thirty times better than the steps' fourth-order gauge.
-    const double first = std::min(drive_->rtol * (system_->smooth() ? 8 : 0.5), 1e-3);
+    // On smooth rates a pass errs by a few times its tolerance at worst, and mostly by far less.
+    // So the second meets rtol even where it agrees with the first by chance.
+    const double first = std::min(drive_->rtol * (system_->smooth() ? 4 : 0.5), 1e-3);
     for (double tolerance = first;; tolerance /= kTightening) {
       Pass done = pass(tolerance);
       const bool scaled = sizes_.work <= 2 * done.sizes.work && sizes_.lag <= 2 * done.sizes.lag;
