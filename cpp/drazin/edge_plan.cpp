@@ -1,8 +1,8 @@
 #include "drazin/edge_plan.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <utility>
 
 #include "runtime/watch.hpp"
 
@@ -66,9 +66,11 @@ EdgePlan::EdgePlan(const Graph& graph)
       queue.push_back(y);
     }
   }
-  state = std::move(queue);  // this order also keeps neighbours close in memory
-  kept = std::stable_partition(state.begin(), state.end(), [&](State x) { return keep[x]; }) -
-         state.begin();
+  // The same order keeps neighbours close in memory.
+  kept = std::count(keep.begin(), keep.end(), true);
+  state.resize(n);
+  std::partition_copy(queue.begin(), queue.end(), state.begin(), state.begin() + kept,
+                      [&](State x) { return keep[x]; });
   for (State i = 0; i < n; ++i) {
     row[state[i]] = i;
     // The slight slope gives a plateau one bottom.

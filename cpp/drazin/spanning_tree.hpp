@@ -148,7 +148,8 @@ class SpanningTree {
       return b;
     };
     std::vector<Pass> lowest;
-    for (Index left = basins; left > 1;) {
+    Index left = basins;
+    while (left > 1) {
       // Each part of the states has its own list. The earliest of equal passes wins, so the
       // number of parts does not show in the result.
       const Index parts = std::clamp<Index>(states_ / (kChunk + 16 * basins), 1, thread_count());

@@ -23,6 +23,7 @@ class SpinEquilibrium : public Equilibrium<double> {
     boltzmann = {};
   }
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): callers know the exact type
   void move_to(const double* u, const LandscapeTables& /*tables*/, Depth depth, Index first,
                Index /*count*/) {
     const double lowest = tabulate_energy(u + first * controls);
