@@ -45,6 +45,17 @@ list(FILTER kernels INCLUDE REGEX "\\.simd\\.cpp$")
 pybind11_add_module(_core ${sources})
 target_link_libraries(_core PRIVATE settings)
 
+# pybind11 is most of the compile time and none of the run time, so it is compiled once and lightly.
+# A linter, which asks for the compile commands, needs the files one by one.
+file(GLOB bindings cpp/bindings/*.cpp)
+set_source_files_properties(${bindings} PROPERTIES UNITY_GROUP bindings)
+if(NOT CMAKE_EXPORT_COMPILE_COMMANDS)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endif()
+set_source_files_properties(
+  ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
+  PROPERTIES COMPILE_OPTIONS -O1)
+
 # The linker keeps the first copy of an inline function, so wider sets must come later.
 function(add_kernels name lanes)
   string(TOUPPER ${name} upper)

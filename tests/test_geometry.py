@@ -69,6 +69,22 @@ def test_states_whose_probability_underflows(law, energies):
     assert_close(lw.friction_gradient(model, [0.1, 0.2]), slope, 1e-8)
 
 
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+def test_friction_that_rounding_decides_is_refused(solver):
+    """Raising the barrier of a symmetric well moves no probability across it."""
+
+    def symmetric_well(barrier):
+        x = np.arange(-10, 11) / 8
+        edges = [(i, i + 1) for i in range(20)]
+        return oracle.Network(barrier * (x**2 - 1) ** 2, np.cos(x)[:, None], edges)
+
+    shallow = symmetric_well(40)
+    expected = shallow.precise_friction([0.0]).astype(float)
+    assert_allclose(lw.friction(model_of(shallow, solver=solver), 0), expected, rtol=1e-10)
+    with pytest.raises(lw.ConvergenceError, match="rounding decides"):
+        lw.friction(model_of(symmetric_well(120), solver=solver), 0)
+
+
 def test_friction_that_overflows_is_refused():
     model = lw.jump_model([0, 900, 0], [(0, 1), (1, 2)], {"tilt": [0, 0, 1]})
     with pytest.raises(lw.InputError, match=r"not finite at u = \(0.5\).*barrier"):

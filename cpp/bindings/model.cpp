@@ -68,6 +68,12 @@ System make_system(std::shared_ptr<Graph> graph, std::shared_ptr<Landscape> land
   return {std::move(graph), std::move(landscape), beta};
 }
 
+System rounded(const System& system, double width) {
+  auto graph = std::make_shared<Graph>(*system.graph);
+  graph->rounding = width;
+  return {std::move(graph), system.landscape, system.beta};
+}
+
 py::tuple assemble(const Graph& graph, const Array& energy, const py::object& watcher) {
   require(energy.size() == graph.states, "there must be one energy per state");
   RateMatrix matrix = run_released(watcher, [&] { return rate_matrix(graph, energy.data()); });
@@ -95,7 +101,8 @@ void bind_model(py::module_& module) {
       .def_static("from_function", &function_landscape, "states"_a, "controls"_a, "function"_a);
 
   py::class_<System>(module, "System")
-      .def(py::init(&make_system), "graph"_a, "landscape"_a, "beta"_a);
+      .def(py::init(&make_system), "graph"_a, "landscape"_a, "beta"_a)
+      .def("rounded", &rounded, "width"_a);
 
   module.def(
       "hypercube",

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "model/rates.hpp"
+#include "runtime/errors.hpp"
 #include "runtime/products.hpp"
 
 namespace leastwork::LW_SIMD {
@@ -19,7 +20,9 @@ class DirectNetwork {
       : graph_(system.graph.get()),
         lu_(*graph_, plan),
         rates_(graph_->edge_count()),
-        leak_(graph_->states) {}
+        leak_(graph_->states),
+        quickest_(*std::max_element(graph_->forward.begin(), graph_->forward.end())),
+        slowest_(*std::min_element(graph_->forward.begin(), graph_->forward.end())) {}
 
   // How many consecutive points, or packs of them, must be visited in order by one Network.
   static Index run_length(const Plan& /*plan*/) { return 1; }
@@ -35,7 +38,7 @@ class DirectNetwork {
     edge_rates(*graph_, at, rates_.data());
     leak_.fill(Real{});
     for (Index i = 0; i < lanes_of<Real>; ++i) {
-      set_lane(leak_[at.ground[i]], i, 0x1p60 * graph_->forward[0]);
+      set_lane(leak_[at.ground[i]], i, 0x1p60 * quickest_);
     }
     lu_.factor(rates_.data(), leak_.data());
   }
@@ -43,12 +46,14 @@ class DirectNetwork {
   // out[i, j] = sum_x pi source_i phi_j, where -W^T phi_j = source_j. The source is (n, width),
   // has zero mean, and is overwritten.
   void quadratic_form(Real* source, Index width, Real* out) {
-    lu_.reduce(source, width);
-    for (Index x = 0; x < graph_->states; ++x) {
-      const Real weight = at_->root[x] / sqrt(lu_.dwell(x));
-      for (Index c = 0; c < width; ++c) source[x * width + c] *= weight;
+    if (!may_have_deep_well()) return reduced_form(source, width, out);
+    const Index n = graph_->states;
+    Real* sizes = reduced_.reserve(n * width);
+    for (Index x = 0; x < n; ++x) {
+      for (Index c = 0; c < width; ++c) sizes[c * n + x] = abs(source[x * width + c]);
     }
-    symmetric_product(source, source, graph_->states, width, out);
+    reduced_form(source, width, out);
+    require_digits(out, sizes, width);
   }
 
   // Solves -W^T phi = source, up to a constant, and readies the drops for `for_each_edge`.
@@ -78,6 +83,38 @@ class DirectNetwork {
   }
 
  private:
+  void reduced_form(Real* source, Index width, Real* out) {
+    lu_.reduce(source, width);
+    for (Index x = 0; x < graph_->states; ++x) {
+      const Real weight = at_->root[x] / sqrt(lu_.dwell(x));
+      for (Index c = 0; c < width; ++c) source[x * width + c] *= weight;
+    }
+    symmetric_product(source, source, graph_->states, width, out);
+  }
+
+  // That takes a rare state, or a slow edge.
+  bool may_have_deep_well() const {
+    Real rarest = at_->root[0];
+    for (Index x = 1; x < graph_->states; ++x) rarest = min(rarest, at_->root[x]);
+    return any(rarest * rarest * slowest_ < 1e-18 * quickest_);
+  }
+
+  // A source can cancel within a deep well, as by symmetry. Its rounding error then crosses the
+  // barrier instead, and adds about epsilon^2 of the form of its `sizes`, which are by column.
+  void require_digits(const Real* form, Real* sizes, Index width) {
+    auto spoilt = Real{} == Real{};
+    for (Index c = 0; c < width; ++c) {
+      Real gross;
+      reduced_form(sizes + c * graph_->states, 1, &gross);
+      spoilt = spoilt && 1e-24 * gross > form[c * (width + 1)];
+      if (!any(spoilt)) return;
+    }
+    throw ConvergenceError(
+        "rounding decides the friction here: the controls move next to no probability across a "
+        "barrier of more than 50 kT, as in a symmetric double well; model one well alone, or lower "
+        "the barrier");
+  }
+
   // Rounding phi adds about sum_edges c (epsilon phi)^2 to the dissipation sum_edges c drop^2.
   bool rounding_hides_drops(const Real* source, const Real* phi) const {
     Real traffic{};
@@ -101,6 +138,7 @@ class DirectNetwork {
   LU lu_;
   Buffer<Transition<Real>> rates_;
   Buffer<Real> leak_, reduced_, drops_;
+  double quickest_, slowest_;  // of the attempt rates
   Index width_ = 0;
 };
 

@@ -148,8 +148,9 @@ class EdgeOperator {
           const auto [x, y] = graph.edges[e];
           const double rise = energy[y] - energy[x];
           const double sharing = graph.load_sharing.empty() ? 0.5 : graph.load_sharing[e];
-          rates[k] = underflows ? transition<kLaw>(rise, sharing)
-                                : transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing);
+          rates[k] = underflows ? transition<kLaw>(rise, sharing, graph.rounding)
+                                : transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing,
+                                                   graph.rounding);
           rates[k].forward *= graph.forward[e];
           rates[k].backward *= graph.backward[e];
         }
@@ -190,8 +191,9 @@ class EdgeOperator {
         const double rise = energy_[y] - energy_[x];
         const double share = sharing != nullptr ? sharing[i] : 0.5;
         const Transition<double> unit =
-            Underflows ? transition<Law>(rise, share)
-                       : transition<Law>(rise, boltzmann_[x], boltzmann_[y], share);
+            Underflows
+                ? transition<Law>(rise, share, graph_->rounding)
+                : transition<Law>(rise, boltzmann_[x], boltzmann_[y], share, graph_->rounding);
         total += rate[i] = unit.forward * attempt[i];
         fastest = max(fastest, rate[i]);
       }

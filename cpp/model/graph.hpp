@@ -23,6 +23,7 @@ struct Graph {
   std::vector<double> forward, backward;  // attempt rates from x to y, and from y to x
   std::vector<double> load_sharing;       // per edge; empty means 1/2
   std::vector<double> degeneracy;         // per state; empty means 1
+  double rounding = 0;                    // of the Metropolis kink, in kT; see `transition`
 
   Index edge_count() const { return static_cast<Index>(edges.size()); }
 };

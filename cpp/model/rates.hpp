@@ -30,9 +30,10 @@ void edge_rates(const Graph& graph, const T* energy, const T* boltzmann, Transit
       const auto [x, y] = graph.edges[e];
       const T rise = energy[y] - energy[x];
       const double sharing = graph.load_sharing.empty() ? 0.5 : graph.load_sharing[e];
-      const Transition<T> unit = boltzmann != nullptr
-                                     ? transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing)
-                                     : transition<kLaw>(rise, sharing);
+      const Transition<T> unit =
+          boltzmann != nullptr
+              ? transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing, graph.rounding)
+              : transition<kLaw>(rise, sharing, graph.rounding);
       rates[e] = {unit.forward * graph.forward[e], unit.backward * graph.backward[e], unit.share,
                   unit.bend};
     }

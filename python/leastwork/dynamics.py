@@ -73,7 +73,9 @@ def exact_excess_work(
             work = _core.trap_excess_work(model.gamma, model.beta, *arguments, watcher)
         else:
             states = require_states(model, "the dynamics")
-            work = _core.excess_work(states._reduced_system, _solver(states), *arguments, watcher)
+            work = _core.excess_work(
+                states._reduced_system, states._native_solver, *arguments, watcher
+            )
     return work.reshape(durations.shape) if durations.ndim else float(work[0])
 
 
@@ -105,7 +107,7 @@ def evolve(
     t = _times(times, span, states.n_states)
     with Watching(progress) as watcher:
         work, p = _core.trajectory(
-            states._system, _solver(states), curve, span, t / span, tolerance, watcher
+            states._system, states._native_solver, curve, span, t / span, tolerance, watcher
         )
     return Evolution(t, np.clip(p, 0, 1, out=p), work)
 
@@ -114,10 +116,6 @@ def _curve(model: Model, protocol: Protocol) -> _core.Spline:
     checked = require_protocol(protocol, model)
     model._inspect(checked(np.linspace(0, 1, 17)))
     return checked._spline
-
-
-def _solver(model: StateModel) -> _core.Solver:
-    return _core.Solver.__members__[model.solver]
 
 
 def _tolerance(rtol: Any) -> float:

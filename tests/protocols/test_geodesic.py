@@ -100,6 +100,23 @@ def test_a_deep_barrier_with_one_control():
     assert_allclose(lw.geodesic(model, -3, 3).cost, length**2, rtol=1e-6)
 
 
+def kinked_problems():
+    for groups in [("h", "J_NN"), FIVE, ("h_each",)]:
+        yield *four_spin(*groups, rates="metropolis"), four_spin_oracle(*groups, law="metropolis")
+    for seed in range(4):
+        network = random_network(seed, n=6, m=2, law="metropolis")
+        yield model_of(network), [-2, 1], [2, 0], network
+
+
+@pytest.mark.parametrize(("model", "start", "end", "network"), list(kinked_problems()))
+def test_metropolis_kinks(model, start, end, network):
+    tight = lw.geodesic(model, start, end, rtol=1e-8)
+    for rtol in (1e-4, 1e-6):
+        protocol = lw.geodesic(model, start, end, rtol=rtol)
+        assert -1e-8 <= protocol.cost / tight.cost - 1 <= protocol.error <= rtol
+    assert_allclose(protocol.cost, oracle.cost(network.friction, protocol), rtol=1e-6)
+
+
 def test_saddle_indices_among_four_free_fields():
     model, start, end = four_spin("h_each")
     rows = lw.geodesic(*four_spin("h_rows"), rtol=1e-8)

@@ -120,7 +120,16 @@ class StateModel(Model):
 
     @cached_property
     def _metric(self) -> _core.Metric:
-        return _core.system_metric(self._reduced_system, _core.Solver.__members__[self.solver])
+        return _core.system_metric(self._reduced_system, self._native_solver)
+
+    @property
+    def _native_solver(self) -> _core.Solver:
+        return _core.Solver.__members__[self.solver]
+
+    @property
+    def _matrix_free(self) -> bool:
+        """Whether the metric does without `_reduced_system`, which would be too large."""
+        return False
 
     def _idle_combination(self, u: Array) -> Array | None:
         return self._landscape.idle_combination(u)

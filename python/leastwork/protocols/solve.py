@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
 from leastwork import _checks, _core
 from leastwork._checks import Array, Point
 from leastwork.errors import ConvergenceError, InputError
-from leastwork.models.base import Model, require_independent_controls
+from leastwork.models.base import Model, StateModel, require_independent_controls
+from leastwork.protocols.kinks import rounded_geodesic
 from leastwork.protocols.problem import Bounds, Problem, limits_of
 from leastwork.protocols.protocol import Protocol, require_protocol, spline_through
 from leastwork.runtime import Progress, Watching
@@ -71,8 +73,11 @@ def geodesic(
     if (ends[0] == ends[1]).all():
         return Protocol(model.controls, np.array([0.0, 1.0]), ends[[0] * 4], 0.0, 0.0, 0.0, limits)
 
+    solve: Callable[..., _core.Geodesic] = _core.geodesic
+    if method == "newton" and _has_roundable_kinks(model):
+        solve = partial(rounded_geodesic, model._reduced_system, model._native_solver)
     with Watching(progress) as watcher:
-        found = _core.geodesic(
+        found = solve(
             model._metric,
             guesses,
             relaxation=method == "relaxation",
@@ -125,6 +130,10 @@ def checked_rtol(rtol: Any) -> float:
             f"it is {value:g}"
         )
     return value
+
+
+def _has_roundable_kinks(model: Model) -> TypeGuard[StateModel]:
+    return isinstance(model, StateModel) and model.rates == "metropolis" and not model._matrix_free
 
 
 def _guesses(initial: Any, model: Model, ends: Array) -> list[_core.Spline]:
