@@ -89,7 +89,7 @@ class DenseLU {
 
   // out[e, c] = phi[x, c] - phi[y, c] on each edge, by back substitution on the differences
   // themselves. Inside a deep well they lie far below the rounding error of phi.
-  void drops(const T* z, const T* phi, Index width, T* out) {
+  [[gnu::noinline]] void drops(const T* z, const T* phi, Index width, T* out) {
     T* drop = drop_.reserve(n_ * n_);
     for (Index c = 0; c < width; ++c) {
       for (Index step = n_ - 1; step >= 0; --step) {

@@ -101,7 +101,7 @@ class DirectNetwork {
 
   // A source can cancel within a deep well, as by symmetry. Its rounding error then crosses the
   // barrier instead, and adds about epsilon^2 of the form of its `sizes`, which are by column.
-  void require_digits(const Real* form, Real* sizes, Index width) {
+  [[gnu::noinline]] void require_digits(const Real* form, Real* sizes, Index width) {
     auto spoilt = Real{} == Real{};
     for (Index c = 0; c < width; ++c) {
       Real gross;

@@ -126,7 +126,7 @@ Vector ArcLength::breaks() const {
   Vector need{0};  // the number of elements wanted up to each sample
   for (std::size_t i = 1; i < t_.size(); ++i) {
     need.push_back(need.back() + 8 * (s_[i] - s_[i - 1]) +
-                   1 * std::abs(std::log(speed_[i] / speed_[i - 1])));
+                   0.7 * std::abs(std::log(speed_[i] / speed_[i - 1])));
   }
   const auto count = static_cast<int>(std::ceil(std::min(need.back(), 200.0)));
   Vector result{0};

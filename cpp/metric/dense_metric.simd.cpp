@@ -5,6 +5,9 @@
 
 namespace leastwork::LW_SIMD {
 
+template <>
+inline constexpr Index kMostUnrolled<DirectNetwork<DenseLU<Pack>>> = kLanes > 2 ? 8 : 0;
+
 std::shared_ptr<Metric> dense_metric(const System& system) {
   return std::make_shared<NetworkMetric<DirectNetwork<DenseLU<Pack>>>>(
       system, std::make_shared<DensePlan>(*system.graph));

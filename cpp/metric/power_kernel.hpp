@@ -28,21 +28,47 @@ void state_checkpoint([[maybe_unused]] Index x) {
   }
 }
 
+// The Hessian is compiled anew for each number of controls up to this.
+template <class Network>
+inline constexpr Index kMostUnrolled = 0;
+
 template <class Network>
 class PowerKernel {
  public:
   using T = typename Network::Real;
 
   void value(const Equilibrium<T>& at, Network& network, const T* v, T* out) {
-    drive(at, v);
+    drive(at, at.controls, v);
     network.quadratic_form(drive_.data(), 1, out);
   }
 
   // Fills one PowerRecord.
   void hessian(const Equilibrium<T>& at, Network& network, const T* v, T* out) {
+    unrolled<kMostUnrolled<Network>>(at, network, v, out);
+  }
+
+ private:
+  // On a handful of states, loops over the controls cost as much as the arithmetic in them.
+  template <Index M>
+  void unrolled(const Equilibrium<T>& at, Network& network, const T* v, T* out) {
+    if constexpr (M < 2) {
+      expand(at, at.controls, network, v, out);
+    } else if (at.controls == M) {
+      expand_inline<M>(at, network, v, out);
+    } else {
+      unrolled<M - 1>(at, network, v, out);
+    }
+  }
+
+  template <Index M>
+  [[gnu::flatten, gnu::noinline]] void expand_inline(const Equilibrium<T>& at, Network& network,
+                                                     const T* v, T* out) {
+    expand(at, M, network, v, out);
+  }
+
+  void expand(const Equilibrium<T>& at, Index m, Network& network, const T* v, T* out) {
     const Index n = at.states;
-    const Index m = at.controls;
-    drive(at, v);
+    drive(at, m, v);
     T* phi = phi_.reserve(n);
     network.solve(drive_.data(), 1, phi);
     at.centre(phi, 1, phi);
@@ -52,9 +78,9 @@ class PowerKernel {
     residual_.reserve(n * 2 * m);
     covariance_.reserve(m);
     form_.reserve(4 * m * m);
-    const T twice_overlap = begin_states(at, out);
-    out[0] = twice_overlap - add_edges(at, network);
-    finish_states(at, out);
+    const T twice_overlap = begin_states(at, m, out);
+    out[0] = twice_overlap - add_edges(at, m, network);
+    finish_states(at, m, out);
     if (!at.linear()) add_nonlinear_terms(at, v, out);
 
     const PowerRecord record(m);
@@ -75,9 +101,7 @@ class PowerKernel {
     }
   }
 
- private:
-  void drive(const Equilibrium<T>& at, const T* v) {
-    const Index m = at.controls;
+  void drive(const Equilibrium<T>& at, Index m, const T* v) {
     T* g = drive_.reserve(at.states);
     for (Index x = 0; x < at.states; ++x) {
       state_checkpoint<Network>(x);
@@ -88,9 +112,8 @@ class PowerKernel {
   }
 
   // The terms that come from 2 <g phi>, which it returns.
-  T begin_states(const Equilibrium<T>& at, T* out) {
+  T begin_states(const Equilibrium<T>& at, Index m, T* out) {
     const Index n = at.states;
-    const Index m = at.controls;
     const PowerRecord record(m);
     T total{};
     for (Index x = 0; x < n; ++x) {
@@ -126,17 +149,17 @@ class PowerKernel {
   // The terms that come from the dissipation, which it returns. With jump = F[x] - F[y],
   //   c'' / c = (1 - share) F[x] F[x] + share F[y] F[y] - (share (1 - share) + bend) jump jump
   // less the covariance of F. Each part becomes a weight on the states, so an edge costs O(m).
-  T add_edges(const Equilibrium<T>& at, const Network& network) {
+  T add_edges(const Equilibrium<T>& at, Index m, const Network& network) {
     if constexpr (is_iterative<Network>) {
       // With one point at a time, a loop of unknown length would cost more than its body.
-      if (at.controls == 1) return add_edges(at, network, std::integral_constant<Index, 1>{});
-      if (at.controls == 2) return add_edges(at, network, std::integral_constant<Index, 2>{});
+      if (m == 1) return sum_edges(at, network, std::integral_constant<Index, 1>{});
+      if (m == 2) return sum_edges(at, network, std::integral_constant<Index, 2>{});
     }
-    return add_edges(at, network, at.controls);
+    return sum_edges(at, network, m);
   }
 
   template <class Count>
-  T add_edges(const Equilibrium<T>& at, const Network& network, const Count m) {
+  T sum_edges(const Equilibrium<T>& at, const Network& network, const Count m) {
     const T* force = at.force.data();
     const T* root = at.root.data();
     T* slope = slope_.data();
@@ -164,9 +187,8 @@ class PowerKernel {
     return dissipation;
   }
 
-  void finish_states(const Equilibrium<T>& at, T* out) {
+  void finish_states(const Equilibrium<T>& at, Index m, T* out) {
     const Index n = at.states;
-    const Index m = at.controls;
     const PowerRecord record(m);
     for (Index x = 0; x < n; ++x) slope_[x] -= at.probability[x] * out[0];
     for (Index k = 0; k < m; ++k) {
@@ -183,7 +205,7 @@ class PowerKernel {
   }
 
   // Where the forces depend on u, so does the drive: dg/du_k = coupling[k, :] . v.
-  void add_nonlinear_terms(const Equilibrium<T>& at, const T* v, T* out) {
+  [[gnu::noinline]] void add_nonlinear_terms(const Equilibrium<T>& at, const T* v, T* out) {
     const Index m = at.controls;
     const PowerRecord record(m);
     for (Index x = 0; x < at.states; ++x) {

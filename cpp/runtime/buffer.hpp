@@ -32,11 +32,13 @@ class Buffer {
 
   // Makes room for `size` entries. Growing discards the contents.
   T* reserve(Index size) {
-    if (size > size_) *this = Buffer(size);
+    if (size > size_) grow(size);
     return data();
   }
 
  private:
+  [[gnu::noinline]] void grow(Index size) { *this = Buffer(size); }
+
   struct Free {
     void operator()(T* memory) const noexcept { free_aligned(memory); }
   };

@@ -12,6 +12,7 @@ from typing import Any
 from leastwork import _core
 
 _FIRST_WIDTH = 0.125  # in kT
+_CAUTION = 8  # a narrow valley is stiff, so Newton's method underrates what it could still gain
 
 
 def rounded_geodesic(
@@ -31,7 +32,7 @@ def rounded_geodesic(
         found = _core.geodesic(
             _core.system_metric(system.rounded(width), solver),
             guesses,
-            rtol=max(rtol / 2, width**2 / 100),
+            rtol=max(rtol / 2, width**2 / 25) / _CAUTION,
             max_iterations=max_iterations,
             random_starts=random_starts,
             **options,
@@ -43,7 +44,7 @@ def rounded_geodesic(
         # Rounding raises no friction by more than width / 4. Mostly it does far less, which shows
         # in what it adds to this curve's cost, and in what the last narrowing gained.
         seen = abs(rounded / found.cost - 1) + abs(before / found.cost - 1)
-        found.error += min(seen, width / 4)
+        found.error = _CAUTION * found.error + min(seen, width / 4)
         if found.outcome != _core.Outcome.converged or found.error <= rtol:
             return found
         guesses, random_starts, before = [found.curve], 0, found.cost
