@@ -29,8 +29,9 @@ struct BlockBand {
   Vector entries;
 };
 
-// L D L^T of hessian + damping * kinetic, without pivoting. The first and last coefficients, and
-// the unknowns flagged in `pinned` (which may be empty), are left out and solve to 0.
+// L D L^T of hessian + damping * kinetic, without pivoting. The first and last coefficients, the
+// unknowns flagged in `pinned` (which may be empty), and those whose friction underflows to nothing
+// are left out and solve to 0.
 struct BandFactor {
   enum class Stop : std::uint8_t { at_negative_pivot, never };
 

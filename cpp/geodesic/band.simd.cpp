@@ -67,6 +67,7 @@ Index factor_band(BandFactor& band, const BlockBand& hessian, const BlockBand& k
     for (Index j = b * m; j < (b + 1) * m; ++j) {
       band.inverse_pivots[j] = 0;
       if (!pinned.empty() && pinned[j + m] != 0) continue;
+      if (kinetic.block(b + 1, 0)[(j - b * m) * (m + 1)] == 0) continue;
       update_column(band, b, j);
       const double pivot = band.columns[j * band.stride];
       if (pivot != 0) band.inverse_pivots[j] = 1 / pivot;

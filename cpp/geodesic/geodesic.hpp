@@ -45,7 +45,7 @@ struct Geodesic {
 Geodesic newton_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                          const GeodesicOptions& options);
 
-// The same by relaxation on a uniform grid. It takes no bounds.
+// The same by relaxation on a grid. It takes no bounds.
 Geodesic relaxed_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                           const GeodesicOptions& options);
 

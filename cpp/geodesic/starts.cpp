@@ -58,6 +58,9 @@ double exponential_fraction(double ratio, double x) {
   return std::abs(ratio - 1) < 1e-3 ? x : std::expm1(x * std::log(ratio)) / (ratio - 1);
 }
 
+// How many elements a start gives to a stretch with that share of the length.
+double elements_for(double share, double unevenness) { return 8 * share + 0.7 * unevenness; }
+
 // Splits elements until none is many times wider than a neighbour, with which it shares its
 // coefficients.
 Vector graded(Vector breaks) {
@@ -112,6 +115,10 @@ ArcLength::ArcLength(const PowerSource& metric, const Spline& curve, double rtol
   for (double& speed : speed_) speed = std::max(speed / length, idle_share(rtol));
   const double total = measure();
   for (double& s : s_) s /= total;
+  unevenness_.assign(1, 0.0);
+  for (std::size_t i = 1; i < t_.size(); ++i) {
+    unevenness_.push_back(unevenness_.back() + std::abs(std::log(speed_[i] / speed_[i - 1])));
+  }
 }
 
 double ArcLength::parameter_at(double s) const {
@@ -122,22 +129,18 @@ double ArcLength::parameter_at(double s) const {
   return t_[i] + (t_[i + 1] - t_[i]) * std::min(x, 1.0);
 }
 
-Vector ArcLength::breaks() const {
-  Vector need{0};  // the number of elements wanted up to each sample
-  for (std::size_t i = 1; i < t_.size(); ++i) {
-    need.push_back(need.back() + 8 * (s_[i] - s_[i - 1]) +
-                   0.7 * std::abs(std::log(speed_[i] / speed_[i - 1])));
-  }
-  const auto count = static_cast<int>(std::ceil(std::min(need.back(), 200.0)));
+Vector ArcLength::sites(Index count) const {
+  Vector need(s_.size());
+  for (std::size_t i = 0; i < s_.size(); ++i) need[i] = elements_for(s_[i], unevenness_[i]);
   Vector result{0};
-  for (int e = 1; e < count; ++e) {
+  for (Index e = 1; e < count; ++e) {
     const auto [i, x] = locate(need, need.back() * e / count);
     const double s =
         s_[i] + (s_[i + 1] - s_[i]) * exponential_fraction(speed_[i + 1] / speed_[i], x);
     if (s > result.back() + 1e-13 && s < 1 - 1e-13) result.push_back(s);
   }
   result.push_back(1);
-  return graded(std::move(result));
+  return result;
 }
 
 bool ArcLength::steady() const {
@@ -150,7 +153,8 @@ bool ArcLength::steady() const {
 Spline constant_speed(const Spline& guess, const ArcLength& arc) {
   if (arc.steady() && guess.elements() >= 8 && guess.elements() <= 2000) return guess;
   const Index m = guess.controls;
-  Spline curve{m, arc.breaks(), {}};
+  const double wanted = std::min(elements_for(1, arc.unevenness()), 200.0);
+  Spline curve{m, graded(arc.sites(static_cast<Index>(std::ceil(wanted)))), {}};
   const Index count = curve.elements() + 3;
   curve.coefficients.resize(count * m);
   for (Index i = 0; i < count; ++i) {

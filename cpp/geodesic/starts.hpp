@@ -20,8 +20,11 @@ class ArcLength {
   // The curve's own parameter at the fraction s of its length.
   double parameter_at(double s) const;
 
-  // Breaks for a spline that runs at constant speed: closer where the friction changes fast.
-  Vector breaks() const;
+  // The total variation of the logarithm of the speed.
+  double unevenness() const { return unevenness_.back(); }
+
+  // Values of s that cut the curve into `count` parts: closer where the friction changes fast.
+  Vector sites(Index count) const;
 
   // Whether the curve has constant speed already.
   bool steady() const;
@@ -30,7 +33,7 @@ class ArcLength {
   bool fades() const { return fades_; }
 
  private:
-  Vector t_, speed_, s_;
+  Vector t_, speed_, s_, unevenness_;
   bool fades_ = false;
 };
 

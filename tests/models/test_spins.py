@@ -139,6 +139,11 @@ class TestRefusals:
         with pytest.raises(lw.InputError, match=r"20 spins needs about .* TB.*iterative"):
             lw.ising_lattice((4, 5), solver=solver, symmetry=False)
 
+    @pytest.mark.parametrize("solver", ["dense", "sparse"])
+    def test_a_direct_solver_on_twenty_that_lump_too_little(self, solver):
+        with pytest.raises(lw.InputError, match=r"20 spins needs about .* GB.*iterative"):
+            lw.ising_lattice((4, 5), solver=solver)
+
     def test_a_direct_solver_is_fine_once_lumped(self):
         model = lw.spin_model(20, {"h": field(20)}, solver="dense")
         assert_allclose(lw.friction(model, 0.0), 20)

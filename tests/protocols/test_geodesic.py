@@ -54,6 +54,22 @@ def test_relaxation_agrees(groups):
     assert len(protocol.coefficients) == 801
 
 
+def test_relaxation_between_strong_fields():
+    assert_allclose(
+        lw.geodesic(ONE_SPIN, -10, 10, method="relaxation").cost, one_spin_cost(10), 1e-6
+    )
+    problem = lw.spin_model(2, {"h": [(0,), (1,)], "J": [(0, 1)]}), [-5, -5], [5, 5]
+    relaxed = lw.geodesic(*problem, method="relaxation")
+    assert_allclose(relaxed.cost, lw.geodesic(*problem, rtol=1e-9).cost, rtol=1e-6)
+
+
+def test_a_control_whose_friction_underflows_stays_put():
+    model = lw.jump_model([0, 40, 800], [(0, 1), (1, 2)], {"a": [0, 1, 0], "b": [0, 0, 1]})
+    protocol = lw.geodesic(model, [0, 0], [40, 0])
+    assert_allclose(protocol.cost, (np.pi / 2) ** 2, rtol=1e-6)
+    assert not protocol(S)[:, 1].any()
+
+
 def problems():
     yield *four_spin(*FIVE), four_spin_oracle(*FIVE)
     yield *four_spin("h_rows", "K"), four_spin_oracle("h_rows", "K")

@@ -21,6 +21,8 @@ Couplings: TypeAlias = Iterable[Sequence[int]] | Mapping[Cluster, float]
 
 _MOST_SPINS = 30
 _MANY_SPINS = 13  # from here on an LU of all the states takes seconds
+_TOO_MANY_FOR_LU = 20  # spins, unless they lump to few states
+_FEW_STATES = 4096
 _GAIN_THAT_PAYS = 6  # a state with stored edges costs about this many matrix-free ones
 _BYTES_PER_ENTRY = {"dense": 26, "sparse": 4}  # of the whole matrix, in an LU of spin flips
 _FEWER = "use fewer spins, or couplings that have more symmetry"
@@ -112,11 +114,15 @@ class SpinModel(StateModel):
             need: float = _bytes_per_state(len(self.controls)) * self.n_states
             _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
         elif self.solver in _BYTES_PER_ENTRY:
-            _core.require_memory(
-                _BYTES_PER_ENTRY[self.solver] * states**2,
-                f'solver="{self.solver}" on {spins} spins',
-                'use solver="auto" or "iterative", or fewer spins',
-            )
+            need = _BYTES_PER_ENTRY[self.solver] * states**2
+            what = f'solver="{self.solver}" on {spins} spins'
+            remedy = 'use solver="auto" or "iterative", or fewer spins'
+            _core.require_memory(need, what, remedy)
+            if spins >= _TOO_MANY_FOR_LU and states > _FEW_STATES:
+                raise InputError(
+                    f"{what} needs about {need / 1e9:.3g} GB of memory, and an LU of over "
+                    f"{states:,.0f} states at every point, even after lumping; {remedy}"
+                )
         elif self._lumping is not None:
             need = self._lumping.bytes + states * (20 * spins + 200)
             _core.require_memory(need, f"the friction of {spins} spins", _FEWER)

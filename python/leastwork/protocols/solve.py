@@ -42,7 +42,7 @@ def geodesic(
     The result is a local minimum, never a saddle, and its cost is within the relative `rtol` of
     that minimum's. Otherwise this raises ConvergenceError, with the best curve reached.
 
-    method: "newton" on an adaptive spline, or the paper's "relaxation" on a uniform grid.
+    method: "newton" on an adaptive spline, or the paper's "relaxation" on a grid.
     initial: what to start from in place of the straight line: a Protocol, a list of them, points of
         shape (k, m), or a function of s. It is shifted to meet the two ends.
     bounds: maps a control's name to (low, high), where None is no bound.
@@ -182,7 +182,9 @@ def _failure(found: _core.Geodesic, model: Model, method: str, rtol: float, most
         remedy = "raise max_iterations, loosen rtol, or start from this error's .protocol"
     else:
         cause = f"and stalled at an estimated error of {found.error:.1e}"
-        remedy = "loosen rtol" if method == "newton" else "use method='newton', or loosen rtol"
+        remedy = "loosen rtol"
+    if method == "relaxation":
+        remedy = f"use method='newton'; or {remedy}"
     if getattr(model, "rates", None) == "metropolis":
         remedy = f"metropolis rates put kinks in the friction, which slow it down; {remedy}"
     return f"{method} did not converge to rtol {rtol:g} {cause} (cost {found.cost:.8g}); {remedy}"
