@@ -188,11 +188,13 @@ bool Descent::leave_saddle(double tolerance) {
   if (!damped_step() || damping_ == 0) return false;
   const Step step = negative_curvature(at_, options_->bounds, damping_, factor_, random_);
   if (!(step.curvature < 0)) return false;
-  for (double t = 1; step.gain(t) > tolerance * at_.cost; t /= 3) {
+  double t = 1;
+  while (step.gain(t) > tolerance * at_.cost) {
     if (try_step(step, t)) {
       unchecked_ += t;
       return true;
     }
+    t /= 3;
   }
   return false;
 }

@@ -40,8 +40,8 @@ void prune(std::vector<Runner>& runners, double rtol) {
     return runner.sound() ? runner.descent->cost() * (1 - runner.descent->error())
                           : runner.descent->result(runner.outcome).cost;
   };
-  std::vector<std::pair<double, std::size_t>> order;
-  for (std::size_t i = 0; i < runners.size(); ++i) order.emplace_back(rank(runners[i]), i);
+  std::vector<std::pair<double, std::size_t>> order(runners.size());
+  for (std::size_t i = 0; i < runners.size(); ++i) order[i] = {rank(runners[i]), i};
   std::sort(order.begin(), order.end());
   std::vector<Runner> kept;
   for (const auto& entry : order) {

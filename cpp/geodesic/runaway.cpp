@@ -60,7 +60,8 @@ RunawayTest::Excursion RunawayTest::faintest(const Expansion& at) const {
       const int sign = u[k] > high ? 1 : -1;
       const double distance = std::max(u[k] - high, low - u[k]) * std::sqrt(ordinary_[k]);
       const double bound = sign > 0 ? bounds_->high[k] : bounds_->low[k];
-      if (!(ratio < kSuspect && distance > 0) || std::isfinite(bound)) continue;
+      const bool suspect = ratio < kSuspect && distance > 0 && !std::isfinite(bound);
+      if (!suspect) continue;
       fading = std::min(fading, ratio);
       if (distance > worst.distance) worst = {ratio, distance, k, sign};
     }
@@ -74,7 +75,7 @@ Geodesic RunawayTest::conclude(Descent& descent, Outcome outcome, double rtol) c
   Excursion seen = faintest(descent.at());
   bool growing = outcome != Outcome::converged;
   while (seen.sign != 0 && outcome == Outcome::converged && rtol > kTightest &&
-         !(growing && seen.fading < kGone)) {
+         (!growing || seen.fading >= kGone)) {
     rtol = std::max(std::min(rtol, descent.error()) / 100, kTightest);
     outcome = descent.converge(rtol);
     const Excursion next = faintest(descent.at());

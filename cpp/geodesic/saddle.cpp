@@ -14,9 +14,9 @@ Index saddle_index(const PowerSource& metric, const Spline& curve, const Bounds&
   constexpr double kFlat = 1e-5;
   constexpr int kMostHalvings = 6;
   const Stage stage("saddle index");
-  std::vector<int> parts;
+  std::vector<int> parts(curve.elements());
   for (Index e = 0; e < curve.elements(); ++e) {
-    parts.push_back(static_cast<int>(std::ceil(32 * (curve.breaks[e + 1] - curve.breaks[e]))));
+    parts[e] = static_cast<int>(std::ceil(32 * (curve.breaks[e + 1] - curve.breaks[e])));
   }
   Spline finer = curve.split(parts);
   Expansion at(metric, 1e-10);

@@ -41,7 +41,7 @@ Vector speeds_at(const PowerSource& metric, const Spline& curve, const Vector& t
 
 // The mean over a cell of a speed that changes exponentially from a to b.
 double mean_speed(double a, double b) {
-  if (!(a > 0 && b > 0) || std::abs(a - b) < 1e-3 * a) return (a + b) / 2;
+  if (a == 0 || b == 0 || std::abs(a - b) < 1e-3 * a) return (a + b) / 2;
   return (b - a) / (std::log(b) - std::log(a));
 }
 

@@ -34,7 +34,8 @@ double control_group_limit(double limit) {
 std::string describe(double bytes) {
   constexpr std::array<const char*, 6> kUnits = {"kB", "MB", "GB", "TB", "PB", "EB"};
   std::size_t unit = 0;
-  for (bytes /= 1000; bytes >= 999.5 && unit + 1 < kUnits.size(); bytes /= 1000) ++unit;
+  bytes /= 1000;
+  for (; bytes >= 999.5 && unit + 1 < kUnits.size(); ++unit) bytes /= 1000;
   std::ostringstream text;
   text.precision(3);
   text << bytes << ' ' << kUnits[unit];
