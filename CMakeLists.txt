@@ -43,24 +43,40 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
 set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "\\.simd\\.cpp$")
 pybind11_add_module(_core ${sources})
-target_link_libraries(_core PRIVATE settings)
 
-# pybind11 is most of the compile time and none of the run time, so it is compiled once and lightly.
-# A linter, which asks for the compile commands, needs the files one by one.
-file(GLOB bindings cpp/bindings/*.cpp)
-set_source_files_properties(${bindings} PROPERTIES UNITY_GROUP bindings)
-if(NOT CMAKE_EXPORT_COMPILE_COMMANDS)
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-endif()
+# Parsing headers would be a third of the build, so each folder is compiled as one unit. Only the
+# metric's kernels, which are large, stay apart.
+foreach(source IN LISTS sources)
+  if(NOT source MATCHES "/metric/[^/]*\\.simd\\.cpp$")
+    get_filename_component(folder ${source} DIRECTORY)
+    get_filename_component(folder ${folder} NAME)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+  endif()
+endforeach()
+# pybind11 takes long to compile and no time to run.
 set_source_files_properties(
   ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
   PROPERTIES COMPILE_OPTIONS -O1)
+
+function(configure_part name)
+  target_link_libraries(${name} PRIVATE settings)
+  if(CMAKE_EXPORT_COMPILE_COMMANDS)
+    return() # a linter needs every file by itself, and none of GCC's own flags
+  endif()
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_BUILD_TYPE STREQUAL "Release")
+    # The kernels are vectorised by hand, so the rest of -O3 only slows the install. So does
+    # collecting the compiler's garbage below a gigabyte.
+    target_compile_options(${name} PRIVATE -O2 -fpeel-loops --param=ggc-min-heapsize=1000000)
+  endif()
+endfunction()
+configure_part(_core)
 
 # The linker keeps the first copy of an inline function, so wider sets must come later.
 function(add_kernels name lanes)
   string(TOUPPER ${name} upper)
   add_library(${name} OBJECT ${kernels})
-  target_link_libraries(${name} PRIVATE settings)
+  configure_part(${name})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_compile_definitions(${name} PRIVATE LW_SIMD=${name} LW_LANES=${lanes})
   target_compile_definitions(settings INTERFACE LW_HAS_${upper})

@@ -206,16 +206,35 @@ def _couplings(terms: Any, where: str, n_spins: int) -> dict[Cluster, float]:
     if isinstance(terms, str) or not isinstance(terms, Iterable):
         raise InputError(f"{where} must be a list of clusters such as [(0, 1)], not {terms!r:.60}")
     result: dict[Cluster, float] = {}
-    for sites, weight in terms.items() if isinstance(terms, Mapping) else ((t, 1) for t in terms):
-        if isinstance(sites, str) or not isinstance(sites, Iterable):
-            raise InputError(
-                f"{where} holds {sites!r:.60} where a cluster belongs; "
-                "write one site as (0,) and a pair as (0, 1)"
-            )
-        place = f"the cluster {sites!r:.60} of {where}"
-        cluster = sorted(_checks.integer(i, f"a site in {place}", 0, n_spins - 1) for i in sites)
-        if not cluster or len(set(cluster)) < len(cluster):
-            raise InputError(f"{place} must name one or more sites, each of them once")
-        key = tuple(cluster)
-        result[key] = result.get(key, 0.0) + _checks.number(weight, f"the coupling of {place}")
+    if not isinstance(terms, Mapping):
+        for sites in terms:
+            key = _cluster(sites, where, n_spins)
+            result[key] = result.get(key, 0.0) + 1
+        return result
+    for sites, weight in terms.items():
+        key = _cluster(sites, where, n_spins)
+        place = f"the coupling of the cluster {sites!r:.60} of {where}"
+        result[key] = result.get(key, 0.0) + _checks.number(weight, place)
     return result
+
+
+def _cluster(sites: Any, where: str, n_spins: int) -> Cluster:
+    if type(sites) is tuple and sites:
+        # The usual form needs none of the messages, which would be a tenth of a small solve.
+        last = -1
+        for i in sites:
+            if type(i) is not int or not last < i < n_spins:
+                break
+            last = i
+        else:
+            return sites
+    if isinstance(sites, str) or not isinstance(sites, Iterable):
+        raise InputError(
+            f"{where} holds {sites!r:.60} where a cluster belongs; "
+            "write one site as (0,) and a pair as (0, 1)"
+        )
+    place = f"the cluster {sites!r:.60} of {where}"
+    cluster = sorted(_checks.integer(i, f"a site in {place}", 0, n_spins - 1) for i in sites)
+    if not cluster or len(set(cluster)) < len(cluster):
+        raise InputError(f"{place} must name one or more sites, each of them once")
+    return tuple(cluster)
