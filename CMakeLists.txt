@@ -44,14 +44,11 @@ set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "\\.simd\\.cpp$")
 pybind11_add_module(_core ${sources})
 
-# Parsing headers would be a third of the build, so each folder is compiled as one unit. Only the
-# metric's kernels, which are large, stay apart.
+# Parsing headers would be a third of the build, so each folder is compiled as one unit.
 foreach(source IN LISTS sources)
-  if(NOT source MATCHES "/metric/[^/]*\\.simd\\.cpp$")
-    get_filename_component(folder ${source} DIRECTORY)
-    get_filename_component(folder ${folder} NAME)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
-  endif()
+  get_filename_component(folder ${source} DIRECTORY)
+  get_filename_component(folder ${folder} NAME)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
 # pybind11 takes long to compile and no time to run.
 set_source_files_properties(

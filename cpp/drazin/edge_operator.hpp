@@ -135,26 +135,11 @@ class EdgeOperator {
   template <class Visit>
   void for_each_edge(Visit visit) const {
     const Graph& graph = *graph_;
-    const double* energy = at_->energy.data();
-    const double* boltzmann = at_->boltzmann.data();
-    const bool underflows = at_->underflows;
     Transition<double> rates[kBatch];
     for (Index first = 0; first < graph.edge_count(); first += kBatch) {
       if (first % kEntriesPerChunk == 0) checkpoint();
       const Index count = std::min(kBatch, graph.edge_count() - first);
-      with_rate_law(graph.law, [&](auto law) {
-        constexpr RateLaw kLaw = decltype(law)::value;
-        for (Index k = 0, e = first; k < count; ++k, ++e) {
-          const auto [x, y] = graph.edges[e];
-          const double rise = energy[y] - energy[x];
-          const double sharing = graph.load_sharing.empty() ? 0.5 : graph.load_sharing[e];
-          rates[k] = underflows ? transition<kLaw>(rise, sharing, graph.rounding)
-                                : transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing,
-                                                   graph.rounding);
-          rates[k].forward *= graph.forward[e];
-          rates[k].backward *= graph.backward[e];
-        }
-      });
+      edge_rates(first, count, rates);
       for (Index k = 0; k < count; ++k) {
         visit(graph.edges[first + k].x, graph.edges[first + k].y, rates[k]);
       }
@@ -174,6 +159,27 @@ class EdgeOperator {
   using Four = double __attribute__((vector_size(32)));
   template <int C>
   using Block = std::conditional_t<C == 1, double, std::conditional_t<C == 2, Two, Four>>;
+
+  [[gnu::noinline]] void edge_rates(Index first, Index count,
+                                    Transition<double>* __restrict rates) const {
+    const Graph& graph = *graph_;
+    const double* energy = at_->energy.data();
+    const double* boltzmann = at_->boltzmann.data();
+    const bool underflows = at_->underflows;
+    with_rate_law(graph.law, [&](auto law) {
+      constexpr RateLaw kLaw = decltype(law)::value;
+      for (Index k = 0, e = first; k < count; ++k, ++e) {
+        const auto [x, y] = graph.edges[e];
+        const double rise = energy[y] - energy[x];
+        const double sharing = graph.load_sharing.empty() ? 0.5 : graph.load_sharing[e];
+        rates[k] = underflows ? transition<kLaw>(rise, sharing, graph.rounding)
+                              : transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing,
+                                                 graph.rounding);
+        rates[k].forward *= graph.forward[e];
+        rates[k].backward *= graph.backward[e];
+      }
+    });
+  }
 
   // Returns a sum that is finite if all is well.
   template <RateLaw Law, bool Underflows>

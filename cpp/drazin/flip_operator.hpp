@@ -128,17 +128,7 @@ class FlipOperator {
     Transition<double> rates[kMostSpins];
     for (Index x = 0; x < kept * kLanes; ++x) {
       if (x % 4096 == 0) checkpoint();
-      with_rate_law(stencil_.law, [&](auto constant) {
-        constexpr RateLaw kLaw = decltype(constant)::value;
-        const double from = level_[x];
-        for (int i = 0; i < spins_; ++i) {
-          double to = level_[flipped(x, i)];
-          // Equal energies can differ by rounding here, and must still count as the kink.
-          if (kLaw == RateLaw::metropolis && abs(to - from) < 1e-13 * from) to = from;
-          rates[i] = stencil_.logarithmic ? flip_transition<kLaw, Level::energy>(from, to)
-                                          : flip_transition<kLaw, Level::root>(from, to);
-        }
-      });
+      flip_rates(x, rates);
       for (int i = 0; i < spins_; ++i) visit(x, flipped(x, i), rates[i]);
     }
   }
@@ -155,6 +145,20 @@ class FlipOperator {
 
  private:
   Index flipped(Index x, Index spin) const { return x ^ kept * kLanes ^ (Index{1} << spin >> 1); }
+
+  [[gnu::noinline]] void flip_rates(Index x, Transition<double>* __restrict rates) const {
+    with_rate_law(stencil_.law, [&](auto constant) {
+      constexpr RateLaw kLaw = decltype(constant)::value;
+      const double from = level_[x];
+      for (int i = 0; i < spins_; ++i) {
+        double to = level_[flipped(x, i)];
+        // Equal energies can differ by rounding here, and must still count as the kink.
+        if (kLaw == RateLaw::metropolis && abs(to - from) < 1e-13 * from) to = from;
+        rates[i] = stencil_.logarithmic ? flip_transition<kLaw, Level::energy>(from, to)
+                                        : flip_transition<kLaw, Level::root>(from, to);
+      }
+    });
+  }
 
   int spins_;
   FlipStencil<Pack> stencil_;

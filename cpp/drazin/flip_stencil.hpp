@@ -106,6 +106,15 @@ struct FlipStencil {
     }
   };
 
+  // Its exponential, inlined at every flip of every tile, would be most of the compiled code.
+  template <RateLaw Law>
+  struct Rate<Law, Level::energy> {
+    template <class T>
+    [[gnu::noinline]] T operator()(T from, T to) const {
+      return flip_transition<Law, Level::energy>(from, to).forward;
+    }
+  };
+
   static auto row_at(Index y) {
     return [y](const Row* array, Index width, Index column) { return array[y * width + column]; };
   }

@@ -7,8 +7,7 @@
 
 namespace leastwork {
 
-void for_chunks(Index first, Index last, Index chunk,
-                const std::function<void(Index, Index)>& body) {
+void for_chunks(Index first, Index last, Index chunk, FunctionRef<Index, Index> body) {
   if (last - first <= chunk) return body(first, last);
   // Threads take long runs of chunks, far apart: two that first touch one huge page both clear it.
   constexpr Index kRunsPerThread = 4;
@@ -25,7 +24,7 @@ void for_chunks(Index first, Index last, Index chunk,
 }
 
 void sum_chunks(Index first, Index last, Index chunk, Index width, double* totals,
-                const std::function<void(Index, Index, double*)>& body) {
+                FunctionRef<Index, Index, double*> body) {
   if (last - first <= chunk) return body(first, last, totals);
   const Index count = (last - first + chunk - 1) / chunk;
   std::vector<double> sums(count * width);

@@ -52,7 +52,7 @@ bool spin_until(Condition done) {
 struct Loop {
   Index count;
   int threads;
-  const std::function<void(Index, int)>* task;
+  FunctionRef<Index, int> task;
   std::atomic<Index> next{0};
   std::atomic<bool> failed{false};
   std::exception_ptr error = nullptr;
@@ -67,7 +67,7 @@ struct Loop {
     try {
       for (Index i = next++; i < count; i = next++) {
         checkpoint();
-        (*task)(i, slot);
+        task(i, slot);
       }
     } catch (...) {
       fail();
@@ -177,9 +177,9 @@ int thread_count() {
   return thread_limit > 0 ? std::min(count, thread_limit) : count;
 }
 
-void parallel_for(Index count, int threads, const std::function<void(Index, int)>& task) {
+void parallel_for(Index count, int threads, FunctionRef<Index, int> task) {
   if (count > 1 && threads > 1 && thread_limit != 1) {
-    Loop loop{count, static_cast<int>(std::min<Index>(threads, count)), &task};
+    Loop loop{count, static_cast<int>(std::min<Index>(threads, count)), task};
     if (pool().run(loop)) {
       if (loop.error) std::rethrow_exception(loop.error);
       return;

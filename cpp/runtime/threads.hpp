@@ -1,9 +1,8 @@
 // A thread pool that respects CPU affinity, survives fork and rethrows a task's exception.
 #pragma once
 
-#include <functional>
-
 #include "runtime/buffer.hpp"
+#include "runtime/function_ref.hpp"
 
 namespace leastwork {
 
@@ -20,6 +19,6 @@ int thread_count();
 // order, with a checkpoint before each. Tasks that run together have different slots, all below
 // `threads`. A loop that finds the pool busy runs on its own thread. For results that do not
 // depend on the thread count, make the division into tasks independent of it.
-void parallel_for(Index count, int threads, const std::function<void(Index, int)>& task);
+void parallel_for(Index count, int threads, FunctionRef<Index, int> task);
 
 }  // namespace leastwork
