@@ -225,7 +225,9 @@ def test_a_closed_pipe_is_quiet():
 @posix
 def test_ctrl_c_is_quiet():
     os.mkfifo("slow.toml")
-    # Opening the pipe returns once the command is reading its problem.
-    with start("solve", "slow.toml") as process, open("slow.toml", "w"):
-        process.send_signal(signal.SIGINT)
+    # Opening the pipe returns once the command has it open too. Closing it ends a read that began
+    # just after the signal came, which Python notices only when the read returns.
+    with start("solve", "slow.toml") as process:
+        with open("slow.toml", "w"):
+            process.send_signal(signal.SIGINT)
         assert (process.communicate()[1], process.returncode) == (b"interrupted\n", 130)
