@@ -88,14 +88,12 @@ def test_ctrl_c_stops_an_endless_call_and_leaves_the_model_usable(threads):
     sender = threading.Thread(
         target=lambda: running.wait(60) and os.kill(os.getpid(), signal.SIGINT)
     )
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     sender.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             lw.geodesic(*PROBLEM, starts=10**9, progress=lambda *_: running.set())
     finally:
         sender.join()
-        signal.signal(signal.SIGINT, previous)
     assert_all_equal([results()], before)
 
 

@@ -206,8 +206,6 @@ def start(*arguments, **streams):
         [*COMMAND, *arguments],
         stderr=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": package},
-        # A test run in the background inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **streams,
     )
 

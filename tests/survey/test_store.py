@@ -78,8 +78,9 @@ def test_an_interrupted_search_resumes(tmp_path, reference, solves, after):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_killed_search_resumes(tmp_path, reference, solves, name):
-    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    with child(tmp_path, listen, "lambda _, done, total: done > 3 and time.sleep(60)") as process:
+    # Python misses a signal that comes just before a sleep, until the sleep ends.
+    linger = "lambda _, done, total: done > 3 and [time.sleep(0.1) for _ in range(600)]"
+    with child(tmp_path, progress=linger) as process:
         try:
             surveys.wait_until(lambda: len(stored(tmp_path)) >= 3)
         finally:
