@@ -33,7 +33,7 @@ def scipy_work(protocol, duration):
         matrix, source = system(s)
         return matrix @ y + source
 
-    options = {"jac": lambda s, _: system(s)[0], "rtol": 1e-7, "atol": 1e-7}
+    options = {"jac": lambda s, _: system(s)[0], "rtol": 3e-8, "atol": 3e-8}
     return solve_ivp(slopes, (0, 1), np.zeros(17), "LSODA", **options).y[-1, -1] / scale
 
 
@@ -43,7 +43,7 @@ def test_four_spins_against_scipy(benchmark, report, best_time):
     work = benchmark.pedantic(lw.exact_excess_work, (model, protocol, DURATIONS), rounds=10)
     ours = benchmark.stats["min"]
     theirs, expected = best_time(lambda: [scipy_work(protocol, t) for t in DURATIONS])
-    assert_allclose(work, expected, rtol=2e-6)
+    assert_allclose(work, expected, rtol=1e-6)
     report(
         "four spins, exact work at four durations",
         f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms for LSODA: {theirs / ours:.0f} times",
