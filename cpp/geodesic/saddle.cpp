@@ -12,7 +12,7 @@ namespace leastwork {
 // One that is tiny beside its kinetic part is a flat direction, tilted by the curve's own error.
 Index saddle_index(const PowerSource& metric, const Spline& curve, const Bounds& bounds) {
   constexpr double kFlat = 1e-5;
-  constexpr int kMostHalvings = 6;
+  constexpr int kMostRefinements = 6;
   const Stage stage("saddle index");
   std::vector<int> parts(curve.elements());
   for (Index e = 0; e < curve.elements(); ++e) {
@@ -22,7 +22,7 @@ Index saddle_index(const PowerSource& metric, const Spline& curve, const Bounds&
   Expansion at(metric, 1e-10);
   BandFactor factor;
   Index previous = -1;
-  for (int round = 0; round <= kMostHalvings; ++round) {
+  for (int round = 0; round <= kMostRefinements; ++round) {
     at.sample(std::move(finer));
     if (!std::isfinite(at.cost)) throw InputError("the friction is not finite along this protocol");
     at.assemble();
