@@ -6,7 +6,8 @@ void BlockBand::reset(Index coefficient_count, Index controls) {
   coefficients = coefficient_count;
   m = controls;
   stride = (m * m + 7) / 8 * 8;
-  entries.assign(4 * coefficients * stride + kOverread, 0.0);
+  entries.clear();
+  entries.resize(4 * coefficients * stride + kOverread);  // a memset, where assign is a loop
 }
 
 Vector BlockBand::times(const Vector& x) const {
