@@ -44,7 +44,7 @@ set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "\\.simd\\.cpp$")
 pybind11_add_module(_core ${sources})
 
-# Parsing headers would be a third of the build, so each folder is compiled as one unit.
+# Parsing headers would be much of the build, so each folder is compiled as one unit.
 foreach(source IN LISTS sources)
   get_filename_component(folder ${source} DIRECTORY)
   get_filename_component(folder ${folder} NAME)

@@ -106,7 +106,7 @@ struct FlipStencil {
     }
   };
 
-  // Its exponential, inlined at every flip of every tile, would be most of the compiled code.
+  // Its exponential, inlined at every flip of every tile, would slow the build.
   template <RateLaw Law>
   struct Rate<Law, Level::energy> {
     template <class T>

@@ -220,7 +220,7 @@ def _couplings(terms: Any, where: str, n_spins: int) -> dict[Cluster, float]:
 
 def _cluster(sites: Any, where: str, n_spins: int) -> Cluster:
     if type(sites) is tuple and sites:
-        # The usual form needs none of the messages, which would be a tenth of a small solve.
+        # The usual form needs none of the messages, whose formatting shows in a small solve.
         last = -1
         for i in sites:
             if type(i) is not int or not last < i < n_spins:
