@@ -1,6 +1,6 @@
 """The cheapest way to reverse the field on a 5x5 Ising torus, which has 33.5 million states.
 
-It takes some minutes. For a quick look, give a smaller side: python lattice_5x5.py 4
+It takes up to a minute. For a quick look, give a smaller side: python lattice_5x5.py 4
 """
 
 import sys

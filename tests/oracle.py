@@ -60,6 +60,7 @@ class Network:
                 elif self.law == "arrhenius":
                     rate = exp(-(rise - rise * float(theta) if back else rise * float(theta)))
                 else:
+                    assert self.law == "metropolis"
                     rate = min(1, exp(-rise))
                 matrix[y, x] += rate * float(attempt)
                 matrix[x, x] -= rate * float(attempt)

@@ -31,7 +31,7 @@ def is_picture(path):
 
 def test_quantum_dot(run):
     found = run("quantum_dot.py")
-    assert found["best"].cost == pytest.approx(2 * np.arctan(np.sinh(4)) ** 2, rel=2e-6)
+    assert found["best"].cost == pytest.approx(2 * np.arctan(np.sinh(4)) ** 2, rel=1e-6)
     assert is_picture("quantum_dot.png")
 
 

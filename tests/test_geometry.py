@@ -119,7 +119,7 @@ def test_christoffel_symbols_match_their_definition():
 )
 def test_power_derivatives_match_differences(instruction_set, network):
     m = network.forces.shape[1]
-    metric = model_of(network)._metric
+    metric = model_of(network).native_metric
     at = np.random.default_rng(0).normal(size=2 * m) / 2
 
     def record(z):

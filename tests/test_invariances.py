@@ -23,7 +23,7 @@ def case(request):
 
 def assert_same_protocol(network, ends, cost, points, to_original=lambda u: u):
     protocol = lw.geodesic(model_of(network), *ends, rtol=RTOL)
-    assert_allclose(protocol.cost, cost, rtol=2 * RTOL)
+    assert_allclose(protocol.cost, cost, rtol=RTOL)
     assert_allclose(to_original(protocol(S)), points, atol=1e-4)
 
 

@@ -46,11 +46,11 @@ def assert_same_metric(model, exact, m):
     assert error(lw.friction(model, u), lw.friction(exact, u)) < 1e-8
     slope = lw.friction_gradient(exact, u)
     assert_allclose(lw.friction_gradient(model, u), slope, atol=1e-7 * np.abs(slope).max())
-    record = exact._metric.power(u, v, True, 1e-16)
+    record = exact.native_metric.power(u, v, True, 1e-16)
     size = np.abs(record).max()
-    assert_allclose(model._metric.power(u, v, True, 1e-16), record, atol=1e-6 * size)
-    assert_allclose(model._metric.power(u, v, True, 1e-7), record, atol=3e-3 * size)
-    assert_allclose(model._metric.power(u, v, False, 1e-12), record[:, 0], rtol=2e-12)
+    assert_allclose(model.native_metric.power(u, v, True, 1e-16), record, atol=1e-6 * size)
+    assert_allclose(model.native_metric.power(u, v, True, 1e-7), record, atol=3e-3 * size)
+    assert_allclose(model.native_metric.power(u, v, False, 1e-12), record[:, 0], rtol=2e-12)
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -64,7 +64,7 @@ def test_flips_match_elimination(rates, n, m):
 
 def as_network(model, **options):
     """The same spins with their edges stored."""
-    n, table = model.n_spins, model._landscape
+    n, table = model.n_spins, model.state_landscape
     edges = [(x, x | 1 << i) for x in range(2**n) for i in range(n) if not x >> i & 1]
     forces = dict(zip(model.controls, table.force.T, strict=True))
     return lw.jump_model(table.energy, edges, forces, rates=model.rates, **options)
@@ -103,9 +103,9 @@ def test_nonlinear_landscape():
 @pytest.mark.parametrize("strength", [1, 3, 6])
 def test_the_power_follows_its_tolerance(tolerance, strength):
     u, v = np.linspace([-0.2, 0.1], [0.2, 0.3], 12), np.ones((12, 2))
-    exact = glass(8, strength=strength, solver="dense")._metric.power(u, v)
+    exact = glass(8, strength=strength, solver="dense").native_metric.power(u, v)
     model = glass(8, strength=strength, solver="iterative")
-    for metric in (model._metric, as_network(model, solver="iterative")._metric):
+    for metric in (model.native_metric, as_network(model, solver="iterative").native_metric):
         assert_allclose(metric.power(u, v, False, tolerance), exact, rtol=tolerance)
 
 
@@ -211,7 +211,7 @@ def test_threads_change_no_bit(count, stored):
     results = []
     for threads in (1, 3):
         lw.set_num_threads(threads)
-        results.append(model._metric.power(u, u, True, 1e-6))
+        results.append(model.native_metric.power(u, u, True, 1e-6))
     assert (results[0] == results[1]).all()
 
 

@@ -5,10 +5,24 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-CORE = ["runtime", "model", "drazin", "metric", "geodesic", "dynamics", "bindings"]
+CORE = [
+    *("runtime", "model", "path", "linalg", "metric", "geodesic", "dynamics", "control"),
+    *("sampling", "measured", "bindings"),
+]
 PACKAGE = [
-    *("errors", "_core", "_checks", "_immutable", "_output", "runtime", "models", "geometry"),
-    *("protocols", "manifold", "modes", "dynamics", "files", "survey", "plot", "cli", "__main__"),
+    *(
+        "_moved",
+        "errors",
+        "_core",
+        "_checks",
+        "_immutable",
+        "_output",
+        "runtime",
+        "models",
+        "geometry",
+    ),
+    *("estimate", "sampling", "paths", "measured", "optimize", "analysis", "files", "survey"),
+    *("plot", "notebook", "cli", "__main__"),
 ]
 
 
@@ -23,11 +37,12 @@ def imports(node):
 
 
 def test_core_folders_include_only_earlier_ones():
-    for path in (ROOT / "cpp").glob("*/*pp"):
+    for path in (ROOT / "cpp").rglob("*pp"):
+        folder = path.relative_to(ROOT / "cpp").parts[0]
         text = path.read_text(encoding="utf-8")
-        allowed = CORE[: CORE.index(path.parent.name) + 1]
+        allowed = CORE[: CORE.index(folder) + 1]
         assert set(re.findall(r'#include "(\w+)/', text)) <= set(allowed), path
-        assert path.parent.name == "bindings" or "pybind11" not in text, path
+        assert folder == "bindings" or "pybind11" not in text, path
 
 
 def test_package_parts_import_only_earlier_ones():
@@ -36,3 +51,13 @@ def test_package_parts_import_only_earlier_ones():
         part = path.relative_to(package).parts[0].removesuffix(".py")
         allowed = {*PACKAGE[: PACKAGE.index(part) + 1], "__version__"}
         assert set(imports(ast.parse(path.read_text(encoding="utf-8")))) <= allowed, path
+
+
+def test_no_two_headers_define_one_type():
+    """The linker would merge their members without a word."""
+    homes = {}
+    for path in (ROOT / "cpp").rglob("*.hpp"):
+        text = path.read_text(encoding="utf-8")
+        spaces = tuple(re.findall(r"^namespace (\S+)", text, re.M)[:1])
+        for name in re.findall(r"^(?:struct|class|enum class) (\w+) [:{]", text, re.M):
+            assert homes.setdefault((spaces, name), path) == path, name

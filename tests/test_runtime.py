@@ -5,12 +5,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import leastwork as lw
+from leastwork import _core
 from systems import FIFTEEN, four_spin, model_of, random_network
 
 PROBLEM = four_spin(*FIFTEEN)
@@ -70,6 +72,93 @@ def test_thread_count_respects_affinity():
     assert python(f"{pin}; import leastwork as lw; print(lw.get_num_threads())") == "1"
 
 
+def version_1(folder, quota):
+    return {f"{folder}/cpu.cfs_quota_us": quota, f"{folder}/cpu.cfs_period_us": 100000}
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "cpus", "memory"),
+    [
+        ("0::/", {"cpu.max": "150000 100000", "memory.max": 4096}, 1.5, 4096),
+        ("0::/a", {"a/cpu.max": "max 100000", "a/memory.max": "max"}, np.inf, np.inf),
+        ("0::/a/b:c", {"a/cpu.max": "1000 2000", "a/b:c/cpu.max": "8000 2000"}, 0.5, np.inf),
+        ("3:cpu,cpuacct:/job\n0::/", version_1("cpu,cpuacct/job", 300000), 3, np.inf),
+        ("3:cpu:/not/mounted/here", version_1("cpu", 200000), 2, np.inf),
+        ("3:cpu:/", version_1("cpu", -1), np.inf, np.inf),
+        ("2:cpuset:/a\n1:cpu:/b", version_1("cpu/a", 100000), np.inf, np.inf),
+        ("4:memory:/a/b", {"memory/a/memory.limit_in_bytes": 8192}, np.inf, 8192),
+        ("", {}, np.inf, np.inf),
+    ],
+)
+def test_limits_of_a_control_group(tmp_path, groups, files, cpus, memory):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert _core.control_group_limits(str(tmp_path)) == (cpus, memory)
+
+
+def test_the_default_thread_count_is_within_the_quota():
+    count = int(python("import leastwork as lw; print(lw.get_num_threads())"))
+    assert 1 <= count <= np.ceil(_core.control_group_limits("")[0])
+
+
+# Each thread is at another of the places where the core asks for the GIL. Python ends the threads
+# before it clears the modules, so `linger` gives them time to ask.
+EXIT_DURING_SOLVES = """
+import sys, threading, time, types
+import numpy as np
+import leastwork as lw
+from leastwork import _core
+
+def wait(*_):
+    ready.release()
+    while True:
+        time.sleep(0.001)
+
+def return_often():
+    ready.release()
+    while True:
+        lw.friction(spins, np.zeros((2000, 2)))
+
+def solve_silently():
+    ready.release()
+    while True:
+        lw.geodesic(spins, [-1, 1], [1, 1], starts=10_000, progress=False)
+
+class Linger:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+
+ready = threading.Semaphore(0)
+spins = lw.ising_lattice(3)
+graph = _core.hypercube(1, _core.RateLaw.glauber)
+system = _core.System(graph, _core.Landscape.from_function(2, 1, wait), 1.0)
+tasks = [
+    (return_often,),
+    (solve_silently,),
+    (lambda: lw.geodesic(spins, [-1, 1], [1, 1], starts=10_000, progress=wait),),
+    (_core.system_metric(system, _core.Solver.auto).friction, [0.0]),
+    (_core.tensor_metric(1, wait).friction, [0.0]),
+]
+for task, *args in tasks:
+    threading.Thread(target=task, args=args, daemon=True).start()
+    assert ready.acquire(timeout=60)
+sys.modules["linger"] = types.ModuleType("linger")
+sys.modules["linger"].linger = Linger()
+print("done")
+"""
+
+
+def test_the_interpreter_exits_while_daemon_threads_are_in_solves():
+    assert python(EXIT_DURING_SOLVES) == "done"
+
+
+def test_the_bindings_take_the_gil_only_in_ways_that_survive_an_exit():
+    for path in (Path(__file__).parents[1] / "cpp").rglob("*pp"):
+        assert "gil_scoped" not in path.read_text(encoding="utf-8"), f"{path}: see bindings/gil.hpp"
+
+
 def test_instruction_set_from_the_environment():
     code = "from leastwork import _core; print(_core.instruction_set())"
     assert python(code, LEASTWORK_SIMD="portable") == "portable"
@@ -91,7 +180,7 @@ def test_ctrl_c_stops_an_endless_call_and_leaves_the_model_usable(threads):
     sender.start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            lw.geodesic(*PROBLEM, starts=10**9, progress=lambda *_: running.set())
+            lw.geodesic(*PROBLEM, starts=10_000, progress=lambda *_: running.set())
     finally:
         sender.join()
     assert_all_equal([results()], before)
@@ -106,6 +195,8 @@ def test_progress_reports_and_can_stop_a_call():
             raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        lw.geodesic(model_of(random_network(0)), [0, 0, 0], [1, 1, 1], starts=10**9, progress=watch)
+        lw.geodesic(
+            model_of(random_network(0)), [0, 0, 0], [1, 1, 1], starts=10_000, progress=watch
+        )
     assert {stage for stage, _, _ in reports} == {"geodesic"}
     assert reports[0][1] < reports[2][1]

@@ -5,16 +5,17 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <memory>
 #include <string>
 #include <vector>
 
+#include "bindings/gil.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/watch.hpp"
 
 namespace leastwork::bindings {
 
-namespace py = pybind11;
 using namespace pybind11::literals;
 
 template <class T>
@@ -40,23 +41,32 @@ ArrayOf<T> to_array(std::vector<T> values, std::vector<Index> shape = {}) {
   return ArrayOf<T>(std::move(shape), owned.release()->data(), owner);
 }
 
+// The two conversions of a callback. NumPy's own copies can give up the GIL; see gil.hpp.
+inline Array copy_rows(const double* data, Index rows, Index columns) {
+  Array array({rows, columns});
+  std::copy_n(data, rows * columns, array.mutable_data());
+  return array;
+}
+inline Array as_array(const py::object& values) {
+  return unless_exiting([&] { return Array(values); });
+}
+
 // A Python object that the core may copy and drop without holding the GIL.
 inline std::shared_ptr<py::object> share(py::object object) {
-  return {new py::object(std::move(object)), [](py::object* shared) {
-            const py::gil_scoped_acquire gil;
-            delete shared;
-          }};
+  return {new py::object(std::move(object)),
+          [](py::object* shared) { with_gil([&] { delete shared; }); }};
 }
 
 // Runs `work` without the GIL. Ctrl-C stops it, and so does an exception from `watcher`, which is
 // None or is called as watcher(stage, done, total).
 template <class Work>
 auto run_released(const py::object& watcher, Work work) {
-  const py::gil_scoped_release released;
+  const GilReleased released;
   const Watch watch([&watcher](const Progress& progress) {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!watcher.is_none()) watcher(progress.stage, progress.done, progress.total);
+    with_gil([&] {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (!watcher.is_none()) call_python(watcher, progress.stage, progress.done, progress.total);
+    });
   });
   return work();
 }

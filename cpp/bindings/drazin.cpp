@@ -1,7 +1,8 @@
 #include "bindings/common.hpp"
-#include "drazin/choice.hpp"
-#include "drazin/factors.hpp"
-#include "drazin/inverse.hpp"
+#include "linalg/direct/factors.hpp"
+#include "linalg/direct/inverse.hpp"
+#include "linalg/direct/pivoted_cholesky.hpp"
+#include "linalg/ordering/choice.hpp"
 
 namespace leastwork::bindings {
 namespace {
@@ -26,6 +27,14 @@ py::tuple system_drazin(const Graph& graph, const Array& energy, const py::objec
 
 Array stationary(const Graph& graph, const py::object& watcher) {
   return to_array(run_released(watcher, [&] { return stationary_distribution(graph); }));
+}
+
+Array cholesky(const Array& jumps, const py::object& watcher) {
+  require(jumps.ndim() == 2 && jumps.shape(0) == jumps.shape(1) && jumps.shape(0) >= 2,
+          "a rate matrix is square, with two or more states");
+  const Index n = jumps.shape(0);
+  auto factor = run_released(watcher, [&] { return pivoted_cholesky(jumps.data(), n); });
+  return factor.empty() ? Array(0) : to_array(std::move(factor), {n, n - 1});
 }
 
 // Applies the inverse of shift - pi^(-1/2) W pi^(1/2).
@@ -61,6 +70,7 @@ Array solve(const ShiftedSolver& solver, const Array& v, const py::object& watch
 void bind_drazin(py::module_& module) {
   module.def("drazin", &drazin, "matrix"_a, "watcher"_a = py::none());
   module.def("system_drazin", &system_drazin, "graph"_a, "energy"_a, "watcher"_a = py::none());
+  module.def("pivoted_cholesky", &cholesky, "jumps"_a, "watcher"_a = py::none());
   module.def("stationary", &stationary, "graph"_a, "watcher"_a = py::none());
   module.def(
       "prefers_lu",

@@ -39,9 +39,9 @@ Bounds make_bounds(const Metric& metric, const Spline& curve, const Array& limit
 // `limits` is (2, m): the lower bounds, then the upper.
 Geodesic find_geodesic(const Metric& metric, const std::vector<Spline>& guesses, bool relaxation,
                        double rtol, Index max_iterations, const Array& limits, Index random_starts,
-                       std::uint64_t seed, const py::object& watcher) {
+                       bool screen, std::uint64_t seed, const py::object& watcher) {
   require(!guesses.empty(), "there must be a guess");
-  GeodesicOptions options{rtol, max_iterations, {}, random_starts, seed};
+  GeodesicOptions options{rtol, max_iterations, {}, random_starts, screen, seed};
   for (const Spline& guess : guesses) options.bounds = make_bounds(metric, guess, limits);
   return run_released(watcher, [&] {
     return (relaxation ? relaxed_geodesic : newton_geodesic)(metric, guesses, options);
@@ -84,16 +84,17 @@ void bind_geodesic(py::module_& module) {
 
   py::class_<Geodesic>(module, "Geodesic")
       .def_readonly("curve", &Geodesic::curve)
-      .def_readwrite("cost", &Geodesic::cost)
-      .def_readwrite("error", &Geodesic::error)
-      .def_readwrite("length", &Geodesic::length)
+      .def_readonly("cost", &Geodesic::cost)
+      .def_readonly("error", &Geodesic::error)
+      .def_readonly("length", &Geodesic::length)
+      .def_readonly("higher_minima", &Geodesic::higher_minima)
       .def_readonly("outcome", &Geodesic::outcome)
       .def_readonly("iterations", &Geodesic::iterations)
       .def_readonly("runaway_control", &Geodesic::runaway_control)
       .def_readonly("runaway_sign", &Geodesic::runaway_sign);
 
   module.def("geodesic", &find_geodesic, "metric"_a, "guesses"_a, "relaxation"_a, "rtol"_a,
-             "max_iterations"_a, "limits"_a, "random_starts"_a, "seed"_a, "watcher"_a);
+             "max_iterations"_a, "limits"_a, "random_starts"_a, "screen"_a, "seed"_a, "watcher"_a);
   module.def("integrate_cost", &cost, "metric"_a, "curve"_a, "rtol"_a, "watcher"_a);
   module.def("saddle_index", &index, "metric"_a, "curve"_a, "limits"_a, "watcher"_a);
 }

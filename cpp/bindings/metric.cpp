@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "bindings/common.hpp"
+#include "geodesic/expansion.hpp"
 #include "metric/system_metric.hpp"
 #include "metric/tensor_metric.hpp"
 
@@ -15,9 +16,9 @@ Index point_count(const Metric& metric, const Array& u) {
 }
 
 void require_finite(const Array& values, const Array& u, Index controls) {
+  if (LW_SIMD_SELECT(all_finite)(values.data(), values.size())) return;
   const double* end = values.data() + values.size();
   const double* bad = std::find_if(values.data(), end, [](double x) { return !std::isfinite(x); });
-  if (bad == end) return;
   const Index point = (bad - values.data()) / (values.size() / (u.size() / controls));
   throw InputError(undefined_friction(u.data() + point * controls, controls));
 }
@@ -53,13 +54,14 @@ Array power(const Metric& metric, const Array& u, const Array& v, bool hessian, 
 std::shared_ptr<Metric> tensor_metric(Index m, py::object function) {
   auto tabulate = [m, shared = share(std::move(function))](const double* u, Index count,
                                                            int order) {
-    const py::gil_scoped_acquire gil;
-    const py::sequence arrays = (*shared)(Array({count, m}, u), order);
     TensorMetric::Tables tables;
-    for (Index i = 0, size = count * m * m; i <= order; ++i, size *= m) {
-      tables.push_back(to_vector(arrays[i].cast<Array>()));
-      require(static_cast<Index>(tables.back().size()) == size, "a table has the wrong size");
-    }
+    with_gil([&] {
+      const py::sequence arrays = call_python(*shared, copy_rows(u, count, m), order);
+      for (Index i = 0, size = count * m * m; i <= order; ++i, size *= m) {
+        tables.push_back(to_vector(as_array(arrays[i])));
+        require(static_cast<Index>(tables.back().size()) == size, "a table has the wrong size");
+      }
+    });
     return tables;
   };
   return std::make_shared<TensorMetric>(m, std::move(tabulate));

@@ -1,6 +1,7 @@
 #include <array>
 
 #include "bindings/common.hpp"
+#include "model/automorphisms.hpp"
 #include "model/landscape.hpp"
 #include "model/rates.hpp"
 
@@ -41,23 +42,41 @@ Landscape linear_landscape(const Array& energy, const Array& force) {
   return {energy.size(), force.shape(1), to_vector(energy), to_vector(force), nullptr};
 }
 
-// `function(u, v, depth)` returns the first depth + 1 arrays of LandscapeTables.
+TableFactors to_factors(const py::tuple& pair, Index count, Index width) {
+  const Array left = as_array(pair[0]);
+  const Array right = as_array(pair[1]);
+  const Index terms = right.size() / width;
+  require(terms > 0 && left.size() == count * terms && right.size() == terms * width,
+          "the factors of a landscape table have the wrong size");
+  return {terms, to_vector(left), to_vector(right)};
+}
+
+// `function(u, v, depth, accepts_factors)` returns the first depth + 1 arrays of LandscapeTables.
+// If factors are accepted, a tuple of two may stand for any but the energy.
 Landscape function_landscape(Index states, Index controls, py::object function) {
   auto fill = [=, shared = share(std::move(function))](const double* u, const double* v,
                                                        Index count, Depth depth,
                                                        LandscapeTables& tables) {
-    const py::gil_scoped_acquire gil;
-    const py::object velocity = v != nullptr ? py::object(Array({count, controls}, v)) : py::none();
-    const int level = static_cast<int>(depth);
-    const py::sequence arrays = (*shared)(Array({count, controls}, u), velocity, level);
-    const std::array targets = {&tables.energy, &tables.force, &tables.coupling,
-                                &tables.coupling_rate};
-    const std::array<Index, 4> widths = {1, controls, controls * controls, controls * controls};
-    for (int i = 0; i <= level; ++i) {
-      const auto array = arrays[i].cast<Array>();
-      require(array.size() == count * states * widths[i], "a landscape table has the wrong size");
-      targets[i]->assign(array.data(), array.data() + array.size());
-    }
+    with_gil([&] {
+      const py::object velocity =
+          v != nullptr ? py::object(copy_rows(v, count, controls)) : py::none();
+      const int level = static_cast<int>(depth);
+      const py::sequence arrays = call_python(*shared, copy_rows(u, count, controls), velocity,
+                                              level, tables.accepts_factors);
+      const std::array targets = {&tables.energy, &tables.force, &tables.coupling,
+                                  &tables.coupling_rate};
+      const std::array<Index, 4> widths = {1, controls, controls * controls, controls * controls};
+      for (int i = 0; i <= level; ++i) {
+        tables.factors[i].terms = 0;
+        if (i > 0 && tables.accepts_factors && py::isinstance<py::tuple>(arrays[i])) {
+          tables.factors[i] = to_factors(arrays[i], count, states * widths[i]);
+          continue;
+        }
+        const Array array = as_array(arrays[i]);
+        require(array.size() == count * states * widths[i], "a landscape table has the wrong size");
+        targets[i]->assign(array.data(), array.data() + array.size());
+      }
+    });
   };
   return {states, controls, {}, {}, std::move(fill)};
 }
@@ -79,6 +98,41 @@ py::tuple assemble(const Graph& graph, const Array& energy, const py::object& wa
   RateMatrix matrix = run_released(watcher, [&] { return rate_matrix(graph, energy.data()); });
   return py::make_tuple(to_array(std::move(matrix.values)), to_array(std::move(matrix.rows)),
                         to_array(std::move(matrix.starts)));
+}
+
+// For spins a term is a sorted cluster, whose labels a flip negates. Otherwise it is a tuple.
+py::tuple signed_symmetries(int points, std::vector<std::vector<int>> terms,
+                            const ArrayOf<std::int64_t>& labels,
+                            const ArrayOf<std::int64_t>& exchanged, bool spins, Index most) {
+  const auto count = static_cast<Index>(terms.size());
+  require(points >= 0 && labels.size() == 2 * count && exchanged.size() == 2 * count,
+          "there must be two labels per term");
+  // One number for a pair, which changes sign with it.
+  const auto joined = [](const std::int64_t* pair) {
+    constexpr std::int64_t kBound = std::int64_t{1} << 30;
+    require(std::min(pair[0], pair[1]) > -kBound && std::max(pair[0], pair[1]) < kBound,
+            "a label is too large");
+    return pair[0] * 2 * kBound + pair[1];
+  };
+  Hypergraph graph{points, {}, !spins, spins};
+  for (Index t = 0; t < count; ++t) {
+    for (const int p : terms[t]) require(p >= 0 && p < points, "a point does not exist");
+    graph.terms.push_back(
+        {std::move(terms[t]), {joined(labels.data() + 2 * t), joined(exchanged.data() + 2 * t)}});
+  }
+  const auto group =
+      run_released(py::none(), [&] { return AutomorphismSearch(std::move(graph)).elements(most); });
+  const auto order = static_cast<Index>(group.size());
+  std::vector<int> image;
+  std::vector<int> sign;
+  ArrayOf<bool> reverses(order);
+  for (Index g = 0; g < order; ++g) {
+    image.insert(image.end(), group[g].image.begin(), group[g].image.end());
+    sign.insert(sign.end(), group[g].sign.begin(), group[g].sign.end());
+    reverses.mutable_at(g) = group[g].reverses;
+  }
+  return py::make_tuple(to_array(std::move(image), {order, points}),
+                        to_array(std::move(sign), {order, points}), reverses);
 }
 
 }  // namespace
@@ -117,6 +171,8 @@ void bind_model(py::module_& module) {
         return to_array(components(states, to_edges(states, edges)));
       },
       "states"_a, "edges"_a);
+  module.def("signed_symmetries", &signed_symmetries, "points"_a, "terms"_a, "labels"_a,
+             "exchanged"_a, "spins"_a, "most"_a);
 }
 
 }  // namespace leastwork::bindings

@@ -1,4 +1,4 @@
-#include "bindings/common.hpp"
+#include "bindings/registration.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace leastwork::bindings;
@@ -10,4 +10,5 @@ PYBIND11_MODULE(_core, module) {
   bind_dynamics(module);
   bind_drazin(module);
   bind_spins(module);
+  for (const Registration::Bind bind : Registration::all()) bind(module);
 }

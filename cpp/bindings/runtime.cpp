@@ -1,4 +1,5 @@
 #include "bindings/common.hpp"
+#include "runtime/control_group.hpp"
 #include "runtime/dispatch.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
@@ -26,6 +27,12 @@ void bind_runtime(py::module_& module) {
   module.def("set_thread_count", &set_thread_count, "count"_a);
   module.def("thread_count", &thread_count);
   module.def("exchange_thread_limit", &exchange_thread_limit, "limit"_a);
+  module.def(
+      "control_group_limits",
+      [](const std::string& root) {
+        return std::pair(control_group_cpus(root), control_group_bytes(root));
+      },
+      "root"_a);
   module.def("memory_limit", &memory_limit);
   module.def("require_memory", &require_memory, "bytes"_a, "what"_a, "remedy"_a);
   module.def("instruction_set", &instruction_set_name);

@@ -1,5 +1,5 @@
 #include "bindings/common.hpp"
-#include "metric/iterative_metric.hpp"
+#include "metric/system_metric.hpp"
 #include "model/lumping.hpp"
 
 namespace leastwork::bindings {
@@ -39,7 +39,7 @@ void bind_spins(py::module_& module) {
   py::class_<SpinSystem>(module, "SpinSystem")
       .def(py::init(&make_spins), "spins"_a, "clusters"_a, "energy"_a, "force"_a, "law"_a, "beta"_a)
       .def("tables", &tables)
-      .def("flip_metric", [](const SpinSystem& spins) { return iterative_metric(spins); });
+      .def("flip_metric", [](const SpinSystem& spins) { return system_metric(spins); });
 
   py::class_<Lumping>(module, "Lumping")
       .def(py::init(&make_lumping), "spins"_a)

@@ -33,6 +33,13 @@ class Driven {
   // a residual of `tolerance` times the source at most.
   virtual void relax(const double* source, double tolerance, double* lag) = 0;
 
+  // Writes W lag.
+  virtual void apply(const double* lag, double* change) = 0;
+
+  // Jumps from point 0 of the batch to point 1, and stays there. The state does not change, so the
+  // lag does. Returns the excess work.
+  virtual double jump(double* lag) = 0;
+
   // d excess work / ds.
   virtual double power(const double* lag) const = 0;
 

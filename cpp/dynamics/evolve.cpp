@@ -4,11 +4,10 @@
 #include <optional>
 #include <string>
 
-#include "drazin/choice.hpp"
 #include "dynamics/master_equation.hpp"
 #include "dynamics/stepper.hpp"
 #include "dynamics/trap.hpp"
-#include "runtime/errors.hpp"
+#include "linalg/ordering/choice.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/threads.hpp"
 
@@ -33,7 +32,7 @@ std::vector<Trajectory> evolve_by(const System& system, const std::optional<Orde
   const Index tables = system.landscape->linear() ? 0 : 2 * tableau::kStages * (1 + m);
   const double bytes =
       8 * static_cast<double>(graph.states * (Stepper::kVectors + 18 + m + tables)) +
-      32 * static_cast<double>(graph.edge_count()) + (ordering ? factor_bytes(*ordering) : 0);
+      64 * static_cast<double>(graph.edge_count()) + (ordering ? factor_bytes(*ordering) : 0);
   require_memory(bytes, "the dynamics of " + std::to_string(graph.states) + " states",
                  "use a smaller system");
   // A landscape function may be called on this thread alone.
@@ -45,27 +44,15 @@ std::vector<Trajectory> evolve_by(const System& system, const std::optional<Orde
 
 }  // namespace
 
-std::vector<Trajectory> evolve(const System& system, Solver solver,
-                               const std::vector<Drive>& drives) {
-  const Graph& graph = *system.graph;
-  if (solver == Solver::iterative) return evolve_by(system, std::nullopt, drives);
-  if (solver != Solver::automatic) {
-    return evolve_by(system, ordering_or_refusal(graph, kOtherSolvers), drives);
+std::vector<Trajectory> evolve(const Dynamics& dynamics, const std::vector<Drive>& drives) {
+  if (const auto& trap = dynamics.trap) {
+    return integrate_all(drives, 1, [&] { return std::make_unique<DrivenTrap>(*trap); });
   }
-  if (const auto ordering = ordering_if_preferred(graph)) {
-    return evolve_by(system, ordering, drives);
-  }
-  try {
-    return evolve_by(system, std::nullopt, drives);
-  } catch (const ConvergenceError&) {
-    const auto ordering = ordering_if_affordable(graph);
-    if (!ordering) throw;
-    return evolve_by(system, ordering, drives);
-  }
-}
-
-std::vector<Trajectory> evolve_trap(double gamma, double beta, const std::vector<Drive>& drives) {
-  return integrate_all(drives, 1, [&] { return std::make_unique<DrivenTrap>(gamma, beta); });
+  std::vector<Trajectory> results;
+  with_solver(*dynamics.system.graph, dynamics.solver, [&](const auto& ordering) {
+    results = evolve_by(dynamics.system, ordering, drives);
+  });
+  return results;
 }
 
 }  // namespace leastwork

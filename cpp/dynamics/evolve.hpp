@@ -3,14 +3,11 @@
 
 #include <vector>
 
+#include "dynamics/dynamics.hpp"
 #include "dynamics/integrate.hpp"
-#include "metric/system_metric.hpp"
 
 namespace leastwork {
 
-std::vector<Trajectory> evolve(const System& system, Solver solver,
-                               const std::vector<Drive>& drives);
-
-std::vector<Trajectory> evolve_trap(double gamma, double beta, const std::vector<Drive>& drives);
+std::vector<Trajectory> evolve(const Dynamics& dynamics, const std::vector<Drive>& drives);
 
 }  // namespace leastwork

@@ -38,10 +38,10 @@ class Integration {
       : system_(&system),
         drive_(&drive),
         stage_(&stage),
-        stepper_(system, *drive.curve, drive.duration),
+        stepper_(system, *drive.path, drive.duration),
         state_(drive.keep_states ? system.drift.size() : 0),
         most_attempts_(200'000 + static_cast<Index>(drive.times.size()) +
-                       300 * drive.curve->elements()) {
+                       300 * drive.path->elements()) {
     result_.work.resize(drive.times.size());
     result_.states.resize(drive.times.size() * state_.size());
   }
@@ -77,12 +77,13 @@ class Integration {
   }
 
  private:
-  // A tolerance of 0 asks for the rough pass, which ignores the breaks and the times.
+  // A tolerance of 0 asks for the rough pass, which ignores the times and the breaks within a
+  // piece.
   Pass pass(double tolerance) {
     const bool rough = tolerance == 0;
     const std::vector<double> last_time = {drive_->times.back()};
     const std::vector<double>& times = rough ? last_time : drive_->times;
-    const std::vector<double>& breaks = drive_->curve->breaks;
+    const Path& path = *drive_->path;
     const double solver_tolerance = std::max(rough ? 1e-5 : tolerance / 300, 1e-13);
 
     Pass done;
@@ -98,19 +99,36 @@ class Integration {
         if (drive_->keep_states) done.change = std::max(done.change, record_state(next));
       }
     };
+    // While the controls are held, the lag decays to nothing. Its errors count against the jump.
+    double held_lag = 0;
+    const auto cross = [&] {
+      const TimeStep jump = stepper_.cross(solver_tolerance);
+      if (!std::isfinite(jump.work + jump.lag)) fail_overflow(stepper_.position());
+      work += jump.work;
+      done.sizes.gross_work += jump.gross_work;
+      done.sizes.travel += jump.travel;
+      const bool inside = stepper_.piece() < path.piece_count();
+      held_lag = inside && is_constant(path.pieces[stepper_.piece()]) ? jump.lag : 0;
+    };
     stepper_.restart();
     record(0, 0);
+    cross();
     while (next < times.size()) {
+      const std::vector<double>& breaks = path.pieces[stepper_.piece()].breaks;
       const double s = stepper_.position();
       if (++done.attempts > most_attempts_ || h < 4 * kEpsilon * s || h < 1e-100) fail_at(s);
       const double natural = std::min(h, longest_at(s));
       const auto ahead = std::upper_bound(breaks.begin(), breaks.end() - 1, s + kSliver * natural);
-      const double stop = rough ? times[next] : std::min(times[next], *ahead);
+      const double stop = std::min(times[next], rough ? breaks.back() : *ahead);
       const double parts = std::ceil((stop - s) / natural * 0.95);
       const double end = parts <= 1 ? stop : s + (stop - s) / parts;
 
-      const Step step = stepper_.attempt(end, solver_tolerance);
-      const double error = rough ? 0 : error_ratio(step, step.lasting_error, done.sizes, tolerance);
+      TimeStep step = stepper_.attempt(end, solver_tolerance);
+      step.lag = std::max(step.lag, held_lag);
+      const bool junction = end == breaks.back();
+      const bool jumps = junction && path.jumps(stepper_.piece() + 1);
+      const double lag_error = jumps ? step.passing_error : step.lasting_error;
+      const double error = rough ? 0 : error_ratio(step, lag_error, done.sizes, tolerance);
       const double ratio = std::max(blindness(step, done.sizes), error);
       if (!std::isfinite(step.work + step.lasting_error + step.missed)) fail_overflow(s);
       const double growth = 0.85 * std::pow(std::max(ratio, 1e-30), -0.2);
@@ -119,15 +137,20 @@ class Integration {
         continue;
       }
       if (!rough) done.errors += error_ratio(step, step.passing_error, done.sizes, 1);
-      record(end, work + step.work);
+      if (end < 1) record(end, work + step.work);
       // The slope at the end of a sliver is mostly rounding, so the next step starts before it.
-      if (end - s < kSliver * natural) continue;
+      // At a junction the slope is formed anew.
+      const bool sliver = end - s < kSliver * natural;
+      if (sliver && !junction) continue;
       stepper_.accept();
-      done.ends.push_back(end);
       work += step.work;
       done.sizes.gross_work += step.gross_work;
       done.sizes.lag += step.lag * (end - s) / times.back();
       done.sizes.travel += step.travel;
+      if (junction) cross();
+      if (end == 1) record(end, work);
+      if (sliver) continue;
+      done.ends.push_back(end);
       h = std::min({(end - s) * growth, std::max(h, 5 * (end - s)), kLongestStep});
       report(passes_ * 100 + static_cast<Index>(100 * end / times.back()));
     }
@@ -152,7 +175,7 @@ class Integration {
   }
 
   // Where work is first done and then recovered, as in a quick cycle, the lag needs more digits.
-  double error_ratio(const Step& step, double lag_error, const Sizes& so_far,
+  double error_ratio(const TimeStep& step, double lag_error, const Sizes& so_far,
                      double tolerance) const {
     const double gross = std::max(sizes_.gross_work, so_far.gross_work + step.gross_work);
     const double net = sizes_.gross_work > 0 ? std::min(1.0, sizes_.work / sizes_.gross_work) : 1;
@@ -165,7 +188,7 @@ class Integration {
 
   // A sharp transition can fall between all the stages of a step, which then sees no error. But the
   // equilibrium has moved by more than the stages account for.
-  double blindness(const Step& step, const Sizes& so_far) const {
+  double blindness(const TimeStep& step, const Sizes& so_far) const {
     constexpr double kRounding = 1e-10;  // of a probability, with room for large energies
     const double travel = std::max(sizes_.travel, so_far.travel);
     return step.missed / (1e-2 * step.travel + 1e-6 * travel + kRounding);

@@ -5,8 +5,7 @@
 #include <limits>
 #include <utility>
 
-#include "drazin/shifted_iteration.hpp"
-#include "model/equilibrium.hpp"
+#include "model/rates.hpp"
 #include "runtime/errors.hpp"
 
 namespace leastwork {
@@ -60,6 +59,31 @@ class MasterEquation : public Driven {
     for (Index x = 0; x < n_; ++x) lag[x] -= surplus * equilibrium[x];
   }
 
+  void apply(const double* lag, double* change) override {
+    const Graph& graph = *system_.graph;
+    portable::edge_rates(graph, at_, rates_.reserve(graph.edge_count()));
+    apply_rates(graph, rates_.data(), lag, change);
+  }
+
+  // With r = log(old pi / new pi), the excess is the relative entropy <r> and the lag's part.
+  double jump(double* lag) override {
+    move_to(0);
+    const std::vector<double> old = equilibrium;
+    std::vector<double> ratio(n_);
+    const double old_offset = log_partition(at_, system_.graph->degeneracy);
+    for (Index x = 0; x < n_; ++x) ratio[x] = -at_.energy[x] - old_offset;
+    move_to(1);
+    const double offset = log_partition(at_, system_.graph->degeneracy);
+    double work = 0;
+    for (Index x = 0; x < n_; ++x) {
+      const double r = ratio[x] + (at_.energy[x] + offset);
+      const double gain = std::abs(r) < 1 ? old[x] * std::expm1(-r) : equilibrium[x] - old[x];
+      work += (old[x] * r + gain) + lag[x] * r;  // the gains sum to 0, and keep each term small
+      lag[x] -= gain;
+    }
+    return work / system_.beta;
+  }
+
   double power(const double* lag) const override {
     double total = 0;
     for (Index x = 0; x < n_; ++x) total -= drive_[x] * lag[x];
@@ -92,6 +116,7 @@ class MasterEquation : public Driven {
   const double* v_ = nullptr;
   Index count_ = 0;
   std::vector<double> drive_;
+  Buffer<portable::Transition<double>> rates_;
 };
 
 class FactoredEquation : public MasterEquation {
@@ -115,7 +140,6 @@ class FactoredEquation : public MasterEquation {
   Buffer<double> leak_;
 };
 
-// By detailed balance, lag / pi obeys the transposed equation.
 class IteratedEquation : public MasterEquation {
  public:
   explicit IteratedEquation(const System& system)
@@ -125,22 +149,8 @@ class IteratedEquation : public MasterEquation {
   void prepare_solver() override { iteration_->prepare(at_.energy.data(), shift_); }
 
   void solve(const double* source, double tolerance, double* lag) override {
-    constexpr double kRarest = 1e-250;  // below this the quotient may overflow, and is left out
-    double left_out = 0;
-    for (Index x = 0; x < n_; ++x) {
-      const bool rare = equilibrium[x] < kRarest;
-      const double inverse = rare ? 0 : 1 / equilibrium[x];
-      if (rare) left_out += std::abs(source[x]);
-      source_[x] = shift_ * source[x] * inverse;
-      lag[x] *= inverse;
-    }
-    if (left_out > 0 && left_out > tolerance * norm(source)) {
-      throw ConvergenceError(
-          "the protocol leaves probability behind on states over 570 kT above the lowest, where "
-          "conjugate gradients cannot follow it; use solver=\"sparse\", or drive less far");
-    }
-    iteration_->solve(source_.data(), tolerance, lag);
-    for (Index x = 0; x < n_; ++x) lag[x] *= equilibrium[x];
+    iterate_lag(*iteration_, n_, equilibrium.data(), shift_, source, tolerance, lag,
+                source_.data());
   }
 
   std::unique_ptr<ShiftedIteration> iteration_;
@@ -148,6 +158,46 @@ class IteratedEquation : public MasterEquation {
 };
 
 }  // namespace
+
+void apply_rates(const Graph& graph, const portable::Transition<double>* rates, const double* p,
+                 double* change) {
+  std::fill_n(change, graph.states, 0.0);
+  for (Index e = 0; e < graph.edge_count(); ++e) {
+    const auto [x, y] = graph.edges[e];
+    const double flux = rates[e].forward * p[x] - rates[e].backward * p[y];
+    change[x] -= flux;
+    change[y] += flux;
+  }
+}
+
+// By detailed balance, lag / pi obeys the transposed equation.
+void iterate_lag(ShiftedIteration& iteration, Index states, const double* equilibrium, double shift,
+                 const double* source, double tolerance, double* lag, double* scratch) {
+  constexpr double kRarest = 1e-250;  // below this the quotient may overflow, and is left out
+  double total = 0;
+  double left_out = 0;
+  for (Index x = 0; x < states; ++x) {
+    const bool rare = equilibrium[x] < kRarest;
+    const double inverse = rare ? 0 : 1 / equilibrium[x];
+    total += std::abs(source[x]);
+    if (rare) left_out += std::abs(source[x]);
+    scratch[x] = shift * source[x] * inverse;
+    lag[x] *= inverse;
+  }
+  if (left_out > tolerance * total) {
+    throw ConvergenceError(
+        "the protocol leaves probability behind on states over 570 kT above the lowest, where "
+        "conjugate gradients cannot follow it; use solver=\"sparse\", or drive less far");
+  }
+  iteration.solve(scratch, tolerance, lag);
+  for (Index x = 0; x < states; ++x) lag[x] *= equilibrium[x];
+}
+
+double log_partition(const portable::Equilibrium<double>& at,
+                     const std::vector<double>& degeneracy) {
+  const Index ground = at.ground[0];
+  return std::log((degeneracy.empty() ? 1 : degeneracy[ground]) / at.probability[ground]);
+}
 
 std::unique_ptr<Driven> master_equation(const System& system, std::unique_ptr<Factors> factors) {
   if (!factors) return std::make_unique<IteratedEquation>(system);

@@ -16,35 +16,67 @@ void add(double weight, const std::vector<double>& term, std::vector<double>& to
 
 }  // namespace
 
-Stepper::Stepper(Driven& system, const Spline& curve, double duration)
-    : system_(&system),
-      curve_(&curve),
-      displacement_(curve),
-      duration_(duration),
-      u_(kStages * curve.controls),
-      v_(u_) {
-  for (std::size_t i = 0; i < curve.coefficients.size(); ++i) {
-    displacement_.coefficients[i] -= curve.coefficients[i % curve.controls];
-  }
-}
+Stepper::Stepper(Driven& system, const Path& path, double duration)
+    : system_(&system), path_(&path), duration_(duration), u_(kStages * path.controls()), v_(u_) {}
 
 void Stepper::load(const double* s, Index count) {
+  const Index m = path_->controls();
   for (Index i = 0; i < count; ++i) {
-    curve_->evaluate(s[i], &u_[i * curve_->controls], nullptr);
-    displacement_.evaluate(s[i], nullptr, &v_[i * curve_->controls]);
+    path_->pieces[piece_].evaluate(s[i], &u_[i * m], nullptr);
+    displacement_.evaluate(s[i], nullptr, &v_[i * m]);
   }
   system_->load(u_.data(), v_.data(), count);
 }
 
 void Stepper::restart() {
-  end_ = 0;
-  load(&end_, 1);
+  piece_ = -1;
+  position_ = end_ = 0;
+  v_.assign(v_.size(), 0);
+  system_->load(path_->start.data(), v_.data(), 1);
   system_->move_to(0);
   trial_.assign(system_->drift.size(), 0);
   slopes_.fill(trial_);
-  add(-1, system_->drift, slopes_.back());
-  powers_.fill(0);
+}
+
+TimeStep Stepper::cross(double solver_tolerance) {
+  const Index m = path_->controls();
+  TimeStep step;
+  if (path_->jumps(++piece_)) {
+    std::copy_n(path_->before(piece_), m, u_.begin());
+    std::copy_n(path_->after(piece_), m, u_.begin() + m);
+    v_.assign(v_.size(), 0);
+    system_->load(u_.data(), v_.data(), 2);
+    source_ = trial_;
+    step.work = system_->jump(trial_.data());
+    step.gross_work = std::abs(step.work);
+    add(-1, trial_, source_);
+    step.travel = system_->norm(source_.data());
+  }
+  step.lag = system_->norm(trial_.data());
+  if (piece_ == path_->piece_count()) return step;
+
+  displacement_ = path_->pieces[piece_];
+  for (std::size_t i = 0; i < displacement_.coefficients.size(); ++i) {
+    displacement_.coefficients[i] -= path_->after(piece_)[i % m];
+  }
+  load(&end_, 1);
+  system_->move_to(0);
+  Vector& slope = slopes_.back();
+  slope.assign(trial_.size(), 0);
+  if (step.lag > 0) {
+    // What relaxes within this part of the duration has no effect on any result, but its slope
+    // could overflow. So it is let go at once.
+    constexpr double kInstant = 1e-12;
+    source_ = trial_;
+    system_->prepare(kInstant * duration_);
+    system_->relax(source_.data(), solver_tolerance, trial_.data());
+    system_->apply(trial_.data(), source_.data());
+    add(duration_, source_, slope);
+  }
+  add(-1, system_->drift, slope);
+  powers_.back() = system_->power(trial_.data());
   accept();
+  return step;
 }
 
 void Stepper::accept() {
@@ -58,7 +90,7 @@ void Stepper::accept() {
 
 // A stage's slope is read off its own implicit equation. Multiplying the lag by W instead would
 // scale its rounding error by the fastest rate.
-Step Stepper::attempt(double end, double solver_tolerance) {
+TimeStep Stepper::attempt(double end, double solver_tolerance) {
   end_ = end;
   const double h = end - position_;
   const double implicit = kDiagonal * h;
@@ -83,7 +115,7 @@ Step Stepper::attempt(double end, double solver_tolerance) {
     powers_[i] = system_->power(trial_.data());
   }
 
-  Step step;
+  TimeStep step;
   source_ = system_->equilibrium;
   add(-1, equilibrium_, source_);
   add(1, source_, missed_);

@@ -1,4 +1,4 @@
-// Single implicit steps of a driven system along a curve, with their estimated errors.
+// Single implicit steps of a driven system along a path, with their estimated errors.
 #pragma once
 
 #include <array>
@@ -6,11 +6,11 @@
 
 #include "dynamics/driven.hpp"
 #include "dynamics/tableau.hpp"
-#include "geodesic/spline.hpp"
+#include "path/path.hpp"
 
 namespace leastwork {
 
-struct Step {
+struct TimeStep {
   double work = 0, work_error = 0;
   double gross_work = 0;  // the integral of |power|
   double lag = 0;
@@ -24,16 +24,20 @@ class Stepper {
  public:
   static constexpr int kVectors = tableau::kStages + 6;  // of the system's size, that it holds
 
-  Stepper(Driven& system, const Spline& curve, double duration);
+  Stepper(Driven& system, const Path& path, double duration);
 
-  // Goes to equilibrium at s = 0.
+  // Goes to equilibrium at the start of the path, before any jump.
   void restart();
 
-  // Steps from the present position to `end`, but stays where it is until `accept`.
-  Step attempt(double end, double solver_tolerance);
+  // Passes from the end of one piece into the next, or to the end of the path after the last.
+  TimeStep cross(double solver_tolerance);
+
+  // Steps to `end` within the present piece, but stays where it is until `accept`.
+  TimeStep attempt(double end, double solver_tolerance);
   void accept();
 
   double position() const { return position_; }
+  Index piece() const { return piece_; }
 
   // Writes the state at the end of the last attempt, or at the start after `restart`.
   void state(double* out) const;
@@ -44,8 +48,10 @@ class Stepper {
   void load(const double* s, Index count);
 
   Driven* system_;
-  const Spline* curve_;
-  Spline displacement_;  // from the start, so that an offset adds no rounding to the velocity
+  const Path* path_;
+  Index piece_ = -1;
+  Spline
+      displacement_;  // from the piece's start, so that an offset adds no rounding to the velocity
   double duration_;
   double position_ = 0, end_ = 0;
   Vector u_, v_;

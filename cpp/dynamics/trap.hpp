@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "dynamics/driven.hpp"
+#include "dynamics/dynamics.hpp"
 #include "runtime/errors.hpp"
 
 namespace leastwork {
@@ -13,7 +14,7 @@ namespace leastwork {
 // its variance, which relaxes twice as fast.
 class DrivenTrap : public Driven {
  public:
-  DrivenTrap(double gamma, double beta) : Driven(2), gamma_(gamma), beta_(beta) {}
+  explicit DrivenTrap(const Trap& trap) : Driven(2), gamma_(trap.gamma), beta_(trap.beta) {}
 
   void load(const double* u, const double* v, Index /*count*/) override {
     u_ = u;
@@ -39,6 +40,27 @@ class DrivenTrap : public Driven {
   void relax(const double* source, double /*tolerance*/, double* lag) override {
     lag[0] = source[0] / (1 + decay_);
     lag[1] = source[1] / (1 + 2 * decay_);
+  }
+
+  void apply(const double* lag, double* change) override {
+    change[0] = -stiffness_ / gamma_ * lag[0];
+    change[1] = -2 * stiffness_ / gamma_ * lag[1];
+  }
+
+  double jump(double* lag) override {
+    move_to(0);
+    const std::vector<double> old = equilibrium;
+    const double old_stiffness = stiffness_;
+    move_to(1);
+    const double stiffening = stiffness_ - old_stiffness;
+    const double growth = stiffening / old_stiffness;
+    const double shift = equilibrium[0] - old[0];
+    const double work = (growth - std::log1p(growth)) / beta_ +
+                        stiffening * (lag[0] * lag[0] + lag[1]) +
+                        stiffness_ * shift * (shift - 2 * lag[0]);
+    lag[0] -= shift;
+    lag[1] += growth * equilibrium[1];
+    return work / 2;
   }
 
   double power(const double* lag) const override {

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "geodesic/band.hpp"
-#include "geodesic/spline.hpp"
+#include "path/spline.hpp"
 
 namespace leastwork {
 
@@ -37,5 +37,17 @@ struct Bounds {
     return flags;
   }
 };
+
+// The least and the greatest coefficient of each control.
+inline Bounds range_of(const Spline& curve) {
+  const Vector first(curve.coefficients.begin(), curve.coefficients.begin() + curve.controls);
+  Bounds range{first, first};
+  for (std::size_t i = 0; i < curve.coefficients.size(); ++i) {
+    const std::size_t k = i % first.size();
+    range.low[k] = std::min(range.low[k], curve.coefficients[i]);
+    range.high[k] = std::max(range.high[k], curve.coefficients[i]);
+  }
+  return range;
+}
 
 }  // namespace leastwork

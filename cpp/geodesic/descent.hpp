@@ -1,7 +1,9 @@
 // Damped Newton descent from one start, on a mesh that it refines as it goes.
 #pragma once
 
+#include <functional>
 #include <limits>
+#include <optional>
 
 #include "geodesic/geodesic.hpp"
 #include "geodesic/step.hpp"
@@ -13,10 +15,18 @@ class Descent {
  public:
   // `start` is used as it is. `stage` counts the steps.
   Descent(const PowerSource& metric, const GeodesicOptions& options, Spline start,
-          std::uint64_t seed, Stage& stage);
+          std::uint64_t seed, Stage& stage, Objective objective = {});
+
+  // Sets the most steps in all, which is the options' at first.
+  void limit(Index steps) { most_iterations_ = steps; }
 
   // Goes on until the estimated relative error of the cost is within `rtol`.
   Outcome converge(double rtol);
+
+  // Ends at a minimum on a mesh whose quadrature can be trusted, or where no step helps. A descent
+  // of the length also ends, as if at its limit, once `enough` says so; that is asked before each
+  // step.
+  Outcome minimise(double tolerance, const std::function<bool()>& enough = nullptr);
 
   // Estimates the error of the curve in hand, without moving it.
   void assess();
@@ -27,20 +37,41 @@ class Descent {
   const Expansion& at() const { return at_; }
   double cost() const { return cost_; }
   double error() const { return error_; }
+  double remaining() const { return remaining_; }
+  Index iterations() const { return iterations_; }
+  Index samples() const { return samples_; }  // points at which the Hessian has been evaluated
   Geodesic result(Outcome outcome) const;
 
  private:
   static constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-  Outcome minimise(double tolerance);
+  static constexpr Index kPatience = 40;       // steps on one mesh before it is suspected
+  static constexpr double kMostUnchecked = 2;  // a reach, after which the finer rule is consulted
+
+  // How well the quadratic model foretold the gain of a whole step.
+  enum class Forecast : std::uint8_t { poor, fair, good };
+
+  bool is_fine() const { return at_.rule().points == kFineRule.points; }
+  Outcome minimise_cost(double tolerance);
+  Forecast adapt_radius(const Step& step, double t, double reach, double gain);
+  Spline moved(Spline curve, const Step& step, double t) const;
   std::optional<Step> damped_step();
+  Vector refinement_excess() const;
   void advance(const Step& step);
   bool try_step(const Step& step, double t);
+  void sample_trial(Spline curve, const Expansion* same_breaks = nullptr);
   void adopt_trial();
   void loosen_mesh();
   bool resolve();
+  std::optional<Outcome> accept_minimum();
   bool refine(const std::vector<int>& parts);
   void estimate();
+
+  // In length_descent.cpp.
+  Outcome minimise_length(double tolerance, const std::function<bool()>& enough);
+  bool reduce_damping(Step& step, double tolerance);
+  void advance_length(const Step& step);
+  bool correct_trial(double foretold);
 
   const PowerSource* metric_;
   const GeodesicOptions* options_;
@@ -60,6 +91,8 @@ class Descent {
   double cost_ = 0;
   double error_ = kInfinity;
   Index iterations_ = 0;
+  Index most_iterations_;
+  Index samples_ = 0;
   Index patience_ = 0;  // the iteration at which to loosen the mesh
 };
 

@@ -3,10 +3,12 @@
 #include <cmath>
 
 #include "geodesic/small_inverse.hpp"
+#include "geodesic/step.hpp"
 
 namespace leastwork {
 namespace {
 
+constexpr Index kGauss = kFineRule.points;
 using Table = std::array<std::array<double, kGauss>, kGauss>;
 
 // [q][r] integrates the r-th Lagrange polynomial of the Gauss nodes from 0 to node q.
@@ -15,10 +17,10 @@ constexpr Table running_integrals() {
   for (Index q = 0; q < kGauss; ++q) {
     for (Index r = 0; r < kGauss; ++r) {
       for (Index i = 0; i < kGauss; ++i) {
-        const double x = kGaussNodes[q] * kGaussNodes[i];
-        double term = kGaussNodes[q] * kGaussWeights[i];
+        const double x = kFineRule.nodes[q] * kFineRule.nodes[i];
+        double term = kFineRule.nodes[q] * kFineRule.weights[i];
         for (Index j = 0; j < kGauss; ++j) {
-          if (j != r) term *= (x - kGaussNodes[j]) / (kGaussNodes[r] - kGaussNodes[j]);
+          if (j != r) term *= (x - kFineRule.nodes[j]) / (kFineRule.nodes[r] - kFineRule.nodes[j]);
         }
         table[q][r] += term;
       }
@@ -50,7 +52,7 @@ Vector mesh_excess(const Expansion& at, const Bounds& bounds) {
         for (Index r = 0; r < kGauss; ++r)
           p -= width * kRunning[q][r] * at.record(e, r)[layout.u + k];
         momentum[q * m + k] = p;
-        mean += kGaussWeights[q] * p;
+        mean += kFineRule.weights[q] * p;
       }
       for (Index q = 0; q < kGauss; ++q) momentum[q * m + k] -= mean;
       if (pinned.empty()) continue;
@@ -58,12 +60,51 @@ Vector mesh_excess(const Expansion& at, const Bounds& bounds) {
       held[k] = static_cast<std::uint8_t>(c[0] == c[m] && c[0] == c[2 * m] && c[0] == c[3 * m] &&
                                           pinned[(e + 1) * m + k] + pinned[(e + 2) * m + k] > 0);
     }
-    inverse.factor(at.record(e, kGauss / 2) + layout.vv, m, held.data());
+    inverse.factor(at.central_record(e) + layout.vv, m, held.data());
     for (Index q = 0; q < kGauss; ++q) {
-      excess[e] += width * kGaussWeights[q] * inverse.norm_squared(&momentum[q * m]) / 2;
+      excess[e] += width * kFineRule.weights[q] * inverse.norm_squared(&momentum[q * m]) / 2;
     }
   }
   return excess;
+}
+
+Vector refinement_gains(const Expansion& at, const Bounds& bounds, double damping) {
+  const Index m = at.curve.controls;
+  const PowerRecord& layout = at.layout();
+  Vector gains(at.curve.elements(), 0.0);
+  Expansion finer = at;
+  Spline halved = at.curve.split(std::vector<int>(at.curve.elements(), 2));
+  bounds.clamp(halved);
+  finer.sample(std::move(halved));
+  finer.assemble();
+  BandFactor factor;
+  const std::optional<Step> step =
+      std::isfinite(finer.cost) ? least_damped_step(finer, bounds, damping, factor) : std::nullopt;
+  if (!step) return Vector(gains.size(), at.cost);
+
+  // Each element has its part of the step's curvature, which for a Newton step is twice the gain.
+  const Spline change{m, finer.curve.breaks, step->change};
+  Vector du(m);
+  Vector dv(m);
+  double total = 0;
+  for (Index e = 0; e < change.elements(); ++e) {
+    for (Index q = 0; q < kGauss; ++q) {
+      change.evaluate(e, finer.basis(e, q), du.data(), dv.data());
+      const double* record = finer.record(e, q);
+      double curvature = 0;
+      for (Index kl = 0; kl < m * m; ++kl) {
+        curvature += du[kl / m] * record[layout.uu + kl] * du[kl % m] +
+                     2 * du[kl / m] * record[layout.uv + kl] * dv[kl % m] +
+                     dv[kl / m] * record[layout.vv + kl] * dv[kl % m];
+      }
+      const double part =
+          (change.breaks[e + 1] - change.breaks[e]) * kFineRule.weights[q] * std::abs(curvature);
+      gains[e / 2] += part;
+      total += part;
+    }
+  }
+  for (double& gain : gains) gain *= total > 0 ? step->gain() / total : 0;
+  return gains;
 }
 
 // Cutting an element into k parts divides its excess by k^6. The fewest parts in all reach the

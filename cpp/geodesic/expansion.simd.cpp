@@ -11,11 +11,12 @@ constexpr int kPairs = 10;
 constexpr int kLow[kPairs] = {0, 0, 0, 0, 1, 1, 1, 2, 2, 3};
 constexpr int kHigh[kPairs] = {0, 1, 2, 3, 1, 2, 3, 2, 3, 3};
 enum Term : std::uint8_t { kVV, kUU, kUV, kVU, kTerms };
-using Weights = double[kTerms][kGauss][kPairs];
 
-void weigh_pairs(const Basis* basis, double width, Weights& weights) {
+template <Index kGauss>
+void weigh_pairs(const Basis* basis, const GaussRule& rule, double width,
+                 double (&weights)[kTerms][kGauss][kPairs]) {
   for (Index q = 0; q < kGauss; ++q) {
-    const double weight = width * kGaussWeights[q];
+    const double weight = width * rule.weights[q];
     const auto& [value, slope] = basis[q];
 #pragma GCC unroll 10
     for (int p = 0; p < kPairs; ++p) {
@@ -28,8 +29,10 @@ void weigh_pairs(const Basis* basis, double width, Weights& weights) {
 }
 
 // Adds element e to both matrices. `tensors[term][q]` is an (m, m) second derivative of the power.
-void add_element(const Weights& weights, const double* (&tensors)[kTerms][kGauss], Index e,
-                 BlockBand& hessian, BlockBand& kinetic) {
+template <Index kGauss>
+void add_element(const double (&weights)[kTerms][kGauss][kPairs],
+                 const double* (&tensors)[kTerms][kGauss], Index e, BlockBand& hessian,
+                 BlockBand& kinetic) {
   const Index stride = hessian.stride;
   const Index entries = hessian.m * hessian.m;
   double* const targets[2] = {kinetic.block(e, 0), hessian.block(e, 0)};
@@ -49,6 +52,45 @@ void add_element(const Weights& weights, const double* (&tensors)[kTerms][kGauss
         store(block, load(block) + total[p]);
       }
     }
+  }
+}
+
+template <Index kGauss>
+void assemble_with(Expansion& at) {
+  const GaussRule& rule = at.rule();
+  const Index m = at.curve.controls;
+  const PowerRecord layout = at.layout();
+  Buffer<double> transposed(kGauss * m * m + kLanes);
+  transposed.fill(0);
+  for (Index e = 0; e < at.curve.elements(); ++e) {
+    if (m > 32) checkpoint();
+    const double width = at.curve.breaks[e + 1] - at.curve.breaks[e];
+    const Basis* basis = &at.basis(e, 0);
+    const double* tensors[kTerms][kGauss];
+    for (Index q = 0; q < kGauss; ++q) {
+      const double* record = at.record(e, q);
+      double* vu = &transposed[q * m * m];
+      for (Index k = 0; k < m; ++k) {
+        for (Index l = 0; l < m; ++l) vu[l * m + k] = record[layout.uv + k * m + l];
+      }
+      tensors[kVV][q] = record + layout.vv;
+      tensors[kUU][q] = record + layout.uu;
+      tensors[kUV][q] = record + layout.uv;
+      tensors[kVU][q] = vu;
+    }
+    for (Index k = 0; k < m; ++k) {
+      double total[4] = {};
+      for (Index q = 0; q < kGauss; ++q) {
+        const double by_u = rule.weights[q] * at.record(e, q)[layout.u + k];
+        const double by_v = rule.weights[q] * at.record(e, q)[layout.v + k];
+        for (Index a = 0; a < 4; ++a)
+          total[a] += basis[q].value[a] * by_u + basis[q].slope[a] * by_v;
+      }
+      for (Index a = 0; a < 4; ++a) at.gradient[(e + a) * m + k] += width * total[a];
+    }
+    double weights[kTerms][kGauss][kPairs];
+    weigh_pairs(basis, rule, width, weights);
+    add_element(weights, tensors, e, at.hessian, at.kinetic);
   }
 }
 
@@ -81,40 +123,8 @@ void trace(const Spline& curve, const Basis* basis, Index nodes, double* u, doub
 }
 
 void assemble_elements(Expansion& at) {
-  const Index m = at.curve.controls;
-  const PowerRecord layout = at.layout();
-  Buffer<double> transposed(kGauss * m * m + kLanes);
-  transposed.fill(0);
-  for (Index e = 0; e < at.curve.elements(); ++e) {
-    if (m > 32) checkpoint();
-    const double width = at.curve.breaks[e + 1] - at.curve.breaks[e];
-    const Basis* basis = &at.mesh().gauss[e * kGauss];
-    const double* tensors[kTerms][kGauss];
-    for (Index q = 0; q < kGauss; ++q) {
-      const double* record = at.record(e, q);
-      double* vu = &transposed[q * m * m];
-      for (Index k = 0; k < m; ++k) {
-        for (Index l = 0; l < m; ++l) vu[l * m + k] = record[layout.uv + k * m + l];
-      }
-      tensors[kVV][q] = record + layout.vv;
-      tensors[kUU][q] = record + layout.uu;
-      tensors[kUV][q] = record + layout.uv;
-      tensors[kVU][q] = vu;
-    }
-    for (Index k = 0; k < m; ++k) {
-      double total[4] = {};
-      for (Index q = 0; q < kGauss; ++q) {
-        const double by_u = kGaussWeights[q] * at.record(e, q)[layout.u + k];
-        const double by_v = kGaussWeights[q] * at.record(e, q)[layout.v + k];
-        for (Index a = 0; a < 4; ++a)
-          total[a] += basis[q].value[a] * by_u + basis[q].slope[a] * by_v;
-      }
-      for (Index a = 0; a < 4; ++a) at.gradient[(e + a) * m + k] += width * total[a];
-    }
-    Weights weights;
-    weigh_pairs(basis, width, weights);
-    add_element(weights, tensors, e, at.hessian, at.kinetic);
-  }
+  if (at.rule().points == kFineRule.points) return assemble_with<kFineRule.points>(at);
+  assemble_with<kCoarseRule.points>(at);
 }
 
 bool all_finite(const double* values, Index count) {

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "geodesic/bounds.hpp"
-#include "geodesic/spline.hpp"
 #include "metric/metric.hpp"
+#include "path/spline.hpp"
 
 namespace leastwork {
 
@@ -15,6 +15,7 @@ struct GeodesicOptions {
   Index max_iterations = 0;  // for each start
   Bounds bounds;
   Index random_starts = 0;  // bent copies of the first guess
+  bool screen = false;      // whether to look for other basins, with as many starts as that takes
   std::uint64_t seed = 0;
 };
 
@@ -35,6 +36,7 @@ struct Geodesic {
   Index iterations = 0;
   Index runaway_control = 0;
   int runaway_sign = 0;
+  Vector higher_minima = {};  // the costs of the other local minima that were met, rising
 
   // Of several starts the lowest score wins. A failure that is cheaper by more than the tolerance
   // must win, or a worse curve would be passed off as the answer.

@@ -1,130 +1,101 @@
-// Races several descents: all are screened on coarse meshes, and only those that can still win
-// are refined.
+// The policy of a solve: which starts are tried, and how much each may cost.
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <memory>
 
-#include "geodesic/descent.hpp"
-#include "geodesic/padded_metric.hpp"
-#include "geodesic/runaway.hpp"
+#include "geodesic/race.hpp"
+#include "geodesic/screening.hpp"
 #include "geodesic/starts.hpp"
-#include "runtime/errors.hpp"
+#include "geodesic/timing.hpp"
+#include "runtime/threads.hpp"
 
 namespace leastwork {
 namespace {
 
-struct Runner {
-  std::unique_ptr<Descent> descent;
-  Outcome outcome;
+constexpr Index kStartsAtOnce = 16;
+constexpr std::size_t kMostEntrants = 8;  // of the basins that screening finds
+constexpr double kCoarseness = 1.02;      // by how much a coarse mesh may overstate a cost
 
-  bool sound() const { return outcome == Outcome::converged; }
-};
+// At how many points the search for other minima may evaluate the Hessian: a share of what the
+// first start took, or as many as take about half a second, if that is more. The budget counts work
+// and not time, so that results repeat.
+double search_budget(const PowerSource& metric, const LocalSolve& first) {
+  constexpr double kShare = 0.8;
+  constexpr double kFreeWork = 1e9;  // multiplications
+  const double share = kShare * static_cast<double>(first.samples());
+  const double free = kFreeWork / std::max(metric.work(), 1.0);
+  if (!metric.calls_back()) return std::max(share, free);
 
-// Whether two curves are the same minimum, on different meshes.
-bool same_curve(const Expansion& a, const Spline& b) {
-  Vector gap(a.curve.coefficients.size(), 0.0);
-  const Index m = b.controls;
-  Vector here(m);
-  Vector there(m);
-  for (Index e = 0; e < a.curve.elements(); ++e) {
-    a.curve.evaluate(a.curve.breaks[e], here.data(), nullptr);
-    b.evaluate(a.curve.breaks[e], there.data(), nullptr);
-    for (Index k = 0; k < m; ++k) gap[(e + 1) * m + k] = here[k] - there[k];
-  }
-  return a.reach(gap) < 0.1;
+  // A user's function takes far longer than the core, and a call of it has a price of its own.
+  constexpr double kSlowness = 30;
+  constexpr Index kFreeCalls = 80;
+  const auto calls = static_cast<double>(std::max(first.iterations(), kFreeCalls));
+  return std::min(std::max(share, free / kSlowness), calls * kSamplesPerScreeningStep);
 }
 
-// Drops the runners that a sound one has beaten or repeats.
-void prune(std::vector<Runner>& runners, double rtol) {
-  const auto rank = [](const Runner& runner) {
-    return runner.sound() ? runner.descent->cost() * (1 - runner.descent->error())
-                          : runner.descent->result(runner.outcome).cost;
-  };
-  std::vector<std::pair<double, std::size_t>> order(runners.size());
-  for (std::size_t i = 0; i < runners.size(); ++i) order[i] = {rank(runners[i]), i};
-  std::sort(order.begin(), order.end());
-  std::vector<Runner> kept;
-  for (const auto& entry : order) {
-    const double lowest = entry.first;
-    Runner& runner = runners[entry.second];
-    const auto beats = [&](const Runner& other) {
-      return other.sound() && (other.descent->cost() * (1 - rtol) < lowest ||
-                               same_curve(other.descent->at(), runner.descent->at().curve));
-    };
-    if (std::none_of(kept.begin(), kept.end(), beats)) kept.push_back(std::move(runner));
+// Enters the cheapest basin that screening finds, and those that may turn out cheaper still.
+void enter_basins(Race& race, const Setting& setting, std::unique_ptr<LocalSolve> first,
+                  Random& random, int threads) {
+  first->converge(setting.options->rtol);
+  const double budget = search_budget(*setting.metric, *first);
+  const std::vector<Basin> basins = screen_basins(setting, *first, budget, threads);
+  race.enter(std::move(first));
+  const Index before = race.samples();
+  for (std::size_t i = 0; i < std::min(basins.size(), kMostEntrants); ++i) {
+    const bool spent = static_cast<double>(race.samples() - before) > budget / 2;
+    if (i > 0 && (spent || basins[i].cost > kCoarseness * race.lowest())) break;
+    race.enter({basins[i].path}, {random.bits()}, true);
   }
-  runners = std::move(kept);
 }
 
-// `start` is the first guess at constant speed.
-Geodesic race(const PowerSource& metric, Spline start, const std::vector<Spline>& guesses,
-              const GeodesicOptions& options, Stage& stage) {
+// The minima of an approximate metric, cheapest first and without mirror images. There are none if
+// the solve from `guess` fails.
+std::vector<std::unique_ptr<LocalSolve>> approximate_minima(const Setting& setting,
+                                                            const Spline& guess, int threads) {
+  constexpr double kRoughly = 1e-3;
+  constexpr double kWorthSolving = 1.5;  // a ratio of costs, above what an approximation misses
+  const GeodesicOptions& options = *setting.options;
   Random random(options.seed);
-  const auto begin = [&](const Spline& guess) {
-    return std::make_unique<Descent>(metric, options, constant_speed(metric, guess, options.rtol),
-                                     random.bits(), stage);
+  std::vector<std::unique_ptr<LocalSolve>> minima;
+  // Kinks are rounded anew for the true metric, so the mesh for narrow ones would come too early.
+  const double rtol = setting.widest ? std::max(options.rtol, kRoughly) : options.rtol;
+  const auto solve = [&](const Spline& start) {
+    auto found = std::make_unique<LocalSolve>(setting, start, random.bits());
+    const auto repeats = [&](const auto& known) {
+      return std::abs(found->cost() / known->cost() - 1) < 2 * kRoughly;
+    };
+    if (!minima.empty()) found->converge(std::max(rtol, kRoughly));
+    if (std::any_of(minima.begin(), minima.end(), repeats)) return;
+    if (found->converge(rtol) == Outcome::converged) minima.push_back(std::move(found));
   };
-  std::unique_ptr<Descent> first =
-      std::make_unique<Descent>(metric, options, std::move(start), random.bits(), stage);
-  const RunawayTest runaway(first->at(), options.bounds);
-  if (guesses.size() == 1 && options.random_starts == 0) {
-    return runaway.conclude(*first, first->converge(options.rtol), options.rtol);
-  }
+  solve(guess);
+  if (minima.empty() || !options.screen) return minima;
 
-  const Expansion origin = first->at();
-  double rtol = std::max(options.rtol, 1e-3);
-  std::vector<Runner> runners;
-  const auto enter = [&](std::unique_ptr<Descent> descent) {
-    const Outcome outcome = descent->converge(rtol);
-    runners.push_back({std::move(descent), outcome});
-    prune(runners, options.rtol / 4);
-  };
-  enter(std::move(first));
-  for (std::size_t i = 1; i < guesses.size(); ++i) enter(begin(guesses[i]));
-  for (Index i = 0; i < options.random_starts; ++i) {
-    try {
-      enter(begin(bent(origin, options.bounds, random)));
-    } catch (const InputError&) {
-      continue;  // the bend left the region where the model is defined
-    } catch (const ConvergenceError&) {
-      continue;  // or the region that its solver can handle
+  const double budget = search_budget(*setting.metric, *minima[0]);
+  const std::vector<Basin> basins = screen_basins(setting, *minima[0], budget, threads);
+  for (std::size_t i = 0; i < std::min(basins.size(), kMostEntrants); ++i) {
+    if (basins[i].cost < kWorthSolving * std::min(basins[0].cost, minima[0]->cost())) {
+      solve(basins[i].path);
     }
   }
-  while (rtol > options.rtol) {
-    rtol = runners.size() > 1 ? std::max(options.rtol, rtol / 50) : options.rtol;
-    for (Runner& runner : runners) {
-      if (runner.sound()) runner.outcome = runner.descent->converge(rtol);
-    }
-    prune(runners, options.rtol / 4);
-  }
-
-  const auto score = [&](const Runner& runner) {
-    return runner.descent->result(runner.outcome).score(options.rtol);
-  };
-  Runner& best = *std::min_element(runners.begin(), runners.end(),
-                                   [&](auto& a, auto& b) { return score(a) < score(b); });
-  return runaway.conclude(*best.descent, best.outcome, options.rtol);
+  std::stable_sort(minima.begin(), minima.end(),
+                   [](const auto& a, const auto& b) { return a->cost() < b->cost(); });
+  return minima;
 }
 
-// In proportion to each control's mean friction, and as much as gives the straight line from end
-// to end the idle share of the length.
-Vector padding_for(const PowerSource& metric, const Spline& start, double rtol) {
-  const Index m = start.controls;
-  Expansion at(metric, power_tolerance(rtol));
-  at.sample(start);
-  Vector padding(m, 0.0);
-  double chord = 0;
-  for (Index k = 0; k < m; ++k) {
-    for (Index e = 0; e < start.elements(); ++e) {
-      padding[k] += (start.breaks[e + 1] - start.breaks[e]) *
-                    at.record(e, kGauss / 2)[at.layout().vv + k * (m + 1)];
-    }
-    const double span =
-        start.coefficients[start.coefficients.size() - m + k] - start.coefficients[k];
-    chord += padding[k] * span * span;
+// An approximate cost is a lower bound, so it tells which of those minima can still win.
+Geodesic finish_minima(const Setting& setting,
+                       const std::vector<std::unique_ptr<LocalSolve>>& minima, int threads) {
+  constexpr std::size_t kMostFinished = 3;
+  Race race(setting, threads);
+  for (std::size_t i = 0; i < std::min(minima.size(), kMostFinished); ++i) {
+    if (i > 0 && minima[i]->cost() > race.lowest()) break;
+    auto solve = std::make_unique<LocalSolve>(setting, *minima[i]);
+    if (i == 0) solve->converge(setting.options->rtol);
+    race.enter(std::move(solve));
   }
-  for (double& entry : padding) entry *= idle_share(rtol) * idle_share(rtol) * at.cost / chord;
-  return padding;
+  return race.finish();
 }
 
 }  // namespace
@@ -132,23 +103,51 @@ Vector padding_for(const PowerSource& metric, const Spline& start, double rtol) 
 Geodesic newton_geodesic(const PowerSource& metric, const std::vector<Spline>& guesses,
                          const GeodesicOptions& options) {
   Stage stage("geodesic");
-  const ArcLength arc(metric, guesses[0], options.rtol);
-  Spline start = constant_speed(guesses[0], arc);
-  if (!arc.fades()) return race(metric, std::move(start), guesses, options, stage);
-
-  // Padding lengthens the curve by up to the idle share, and so the cost by twice that.
-  const PaddedMetric padded(metric, padding_for(metric, start, options.rtol));
-  GeodesicOptions tighter = options;
-  tighter.rtol /= 2;
-  Geodesic found = race(padded, std::move(start), guesses, tighter, stage);
-  const Integral own = integrate_cost(metric, found.curve, options.rtol / 10);
-  found.error += 2 * std::abs(found.cost / own.value - 1);
-  found.cost = own.value;
-  found.length = own.length;
-  if (found.outcome == Outcome::converged && !(found.error <= options.rtol)) {
-    found.outcome = Outcome::stalled;
+  const Index m = metric.controls();
+  Index free = 0;
+  for (Index k = 0; k < m; ++k) free += options.bounds.low[k] < options.bounds.high[k] ? 1 : 0;
+  if (free == 1) {
+    const Vector& c = guesses[0].coefficients;
+    return at_constant_speed(metric, line(c.data(), &c[c.size() - m], m), Vector(m, 1.0),
+                             options.rtol, options.max_iterations);
   }
-  return found;
+
+  const Setting setting(metric, options, stage);
+  const int threads = metric.calls_back() ? 1 : thread_count();
+  const bool from_line =
+      guesses.size() == 1 && guesses[0].elements() == 1 && options.random_starts == 0;
+  if (const auto small = from_line ? metric.approximation() : nullptr) {
+    const Setting approximate(*small, options, stage);
+    const auto minima = approximate_minima(approximate, guesses[0], threads);
+    if (!minima.empty()) return finish_minima(setting, minima, threads);
+  }
+
+  Random random(options.seed);
+  Race race(setting, threads);
+  auto first = std::make_unique<LocalSolve>(setting, guesses[0], random.bits());
+  if (options.screen) {
+    enter_basins(race, setting, std::move(first), random, threads);
+    return race.finish();
+  }
+  if (guesses.size() == 1 && options.random_starts == 0) {
+    first->converge(options.rtol);
+    return first->result();
+  }
+
+  const Expansion origin = first->origin();
+  race.enter(std::move(first));
+  const auto given = static_cast<Index>(guesses.size());
+  for (Index next = 1, end = 0; next < given + options.random_starts; next = end) {
+    end = std::min(next + kStartsAtOnce, next < given ? given : given + options.random_starts);
+    std::vector<Spline> batch;
+    std::vector<std::uint64_t> seeds;
+    for (Index i = next; i < end; ++i) {
+      batch.push_back(i < given ? guesses[i] : bent(origin, options.bounds, random));
+      seeds.push_back(random.bits());
+    }
+    race.enter(batch, seeds, next >= given);
+  }
+  return race.finish();
 }
 
 }  // namespace leastwork

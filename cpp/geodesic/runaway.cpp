@@ -3,8 +3,6 @@
 #include <cmath>
 #include <limits>
 
-#include "geodesic/small_inverse.hpp"
-
 namespace leastwork {
 namespace {
 
@@ -12,35 +10,19 @@ constexpr double kSuspect = 1e-3;
 constexpr double kGone = 1e-7;
 constexpr double kTightest = 1e-11;
 
-// For each element and control, the friction that is left when the other controls follow at least
-// cost: 1 / (zeta^-1)_kk. It sees a fading direction that mixes several controls.
-Vector own_friction(const Expansion& at) {
-  const Index m = at.curve.controls;
-  Vector result(at.curve.elements() * m);
-  Vector unit(m);
-  SmallInverse inverse;
-  for (Index e = 0; e < at.curve.elements(); ++e) {
-    const double* friction = at.record(e, kGauss / 2) + at.layout().vv;
-    inverse.factor(friction, m);
-    for (Index k = 0; k < m; ++k) {
-      std::fill(unit.begin(), unit.end(), 0.0);
-      unit[k] = 1;
-      const double compliance = inverse.norm_squared(unit.data());
-      result[e * m + k] = compliance > 0 ? 1 / compliance : 1e-14 * friction[k * (m + 1)];
-    }
-  }
-  return result;
-}
-
 }  // namespace
 
 RunawayTest::RunawayTest(const Expansion& start, const Bounds& bounds)
     : bounds_(&bounds), ordinary_(start.curve.controls, std::numeric_limits<double>::infinity()) {
-  const Vector friction = own_friction(start);
+  const Vector friction = start.own_friction();
   for (std::size_t i = 0; i < friction.size(); ++i) {
     double& least = ordinary_[i % ordinary_.size()];
     least = std::min(least, friction[i]);
   }
+}
+
+bool RunawayTest::is_faint(Index control, double friction) const {
+  return friction < kSuspect * ordinary_[control];
 }
 
 // Of the controls whose friction has faded, and that lie beyond both ends with no bound ahead, the
@@ -48,12 +30,12 @@ RunawayTest::RunawayTest(const Expansion& start, const Bounds& bounds)
 RunawayTest::Excursion RunawayTest::faintest(const Expansion& at) const {
   const Index m = at.curve.controls;
   const Vector& c = at.curve.coefficients;
-  const Vector friction = own_friction(at);
+  const Vector friction = at.own_friction();
   Excursion worst;
   double fading = 1;
   Vector u(m);
   for (Index e = 0; e < at.curve.elements(); ++e) {
-    at.curve.evaluate(e, at.mesh().gauss[e * kGauss + kGauss / 2], u.data(), nullptr);
+    at.curve.evaluate(e, at.central_basis(e), u.data(), nullptr);
     for (Index k = 0; k < m; ++k) {
       const double ratio = friction[e * m + k] / ordinary_[k];
       const auto [low, high] = std::minmax(c[k], c[c.size() - m + k]);
@@ -84,8 +66,9 @@ Geodesic RunawayTest::conclude(Descent& descent, Outcome outcome, double rtol) c
     if (outcome == Outcome::converged) result = descent.result(outcome);
     if (!growing) break;
   }
-  if (seen.sign != 0 && growing && (outcome == Outcome::converged || seen.fading < 100 * kGone)) {
-    result.outcome = Outcome::runaway;
+  // A descent that fails only at a tighter tolerance says little, so the friction must be gone.
+  const double gone = result.outcome == Outcome::converged ? kGone : 100 * kGone;
+  if (seen.sign != 0 && growing && (outcome == Outcome::converged || seen.fading < gone)) {
     result.runaway_control = seen.control;
     result.runaway_sign = seen.sign;
   }

@@ -14,8 +14,12 @@ class RunawayTest {
   // `start` is the curve whose friction counts as ordinary.
   RunawayTest(const Expansion& start, const Bounds& bounds);
 
-  // The result of a descent that ended with `outcome`. In doubt, this takes the descent further.
+  // The result of a descent that ended with `outcome`, with its `runaway_sign` set if it seems to
+  // run away. In doubt, this takes the descent further.
   Geodesic conclude(Descent& descent, Outcome outcome, double rtol) const;
+
+  // Whether a friction of that control is far below its ordinary one.
+  bool is_faint(Index control, double friction) const;
 
  private:
   struct Excursion {

@@ -9,17 +9,10 @@ namespace leastwork {
 namespace {
 
 constexpr int kFirstCells = 24;
-constexpr int kMostRounds = 40;
+constexpr double kMostFirstElements = 200;
+constexpr int kMostSubdivisions = 40;
 constexpr double kRoughTolerance = 1e-4;
 constexpr double kPi = 3.141592653589793;
-
-// Where coefficient i has most of its weight: the mean of its three inner knots.
-double greville(const Vector& breaks, Index i) {
-  const auto last = static_cast<Index>(breaks.size()) - 1;
-  double total = 0;
-  for (Index j = i - 2; j <= i; ++j) total += breaks[std::clamp<Index>(j, 0, last)];
-  return total / 3;
-}
 
 Vector speeds_at(const PowerSource& metric, const Spline& curve, const Vector& t) {
   const Index m = curve.controls;
@@ -43,14 +36,6 @@ Vector speeds_at(const PowerSource& metric, const Spline& curve, const Vector& t
 double mean_speed(double a, double b) {
   if (a == 0 || b == 0 || std::abs(a - b) < 1e-3 * a) return (a + b) / 2;
   return (b - a) / (std::log(b) - std::log(a));
-}
-
-// The inverse of the rising piecewise-linear function through (i, table[i]): a cell and a fraction.
-std::pair<std::size_t, double> locate(const Vector& table, double value) {
-  const std::size_t i =
-      std::upper_bound(table.begin() + 1, table.end() - 1, value) - table.begin() - 1;
-  const double span = table[i + 1] - table[i];
-  return {i, span > 0 ? std::clamp((value - table[i]) / span, 0.0, 1.0) : 1.0};
 }
 
 // If a quantity's slope grows by `ratio` over a cell, the fraction of its change at fraction x.
@@ -80,6 +65,20 @@ Vector graded(Vector breaks) {
 
 }  // namespace
 
+double greville(const Vector& breaks, Index i) {
+  const auto last = static_cast<Index>(breaks.size()) - 1;
+  double total = 0;
+  for (Index j = i - 2; j <= i; ++j) total += breaks[std::clamp<Index>(j, 0, last)];
+  return total / 3;
+}
+
+std::pair<std::size_t, double> locate(const Vector& table, double value) {
+  const std::size_t i =
+      std::upper_bound(table.begin() + 1, table.end() - 1, value) - table.begin() - 1;
+  const double span = table[i + 1] - table[i];
+  return {i, span > 0 ? std::clamp((value - table[i]) / span, 0.0, 1.0) : 1.0};
+}
+
 ArcLength::ArcLength(const PowerSource& metric, const Spline& curve, double rtol) {
   for (int i = 0; i <= kFirstCells; ++i) t_.push_back(static_cast<double>(i) / kFirstCells);
   speed_ = speeds_at(metric, curve, t_);
@@ -90,7 +89,7 @@ ArcLength::ArcLength(const PowerSource& metric, const Spline& curve, double rtol
     }
     return s_.back();
   };
-  for (int round = 0; round < kMostRounds; ++round) {
+  for (int round = 0; round < kMostSubdivisions; ++round) {
     const double length = measure();
     Vector middles;
     for (std::size_t i = 1; i < t_.size(); ++i) {
@@ -105,14 +104,10 @@ ArcLength::ArcLength(const PowerSource& metric, const Spline& curve, double rtol
       speed_.insert(speed_.begin() + place, found[j]);
     }
   }
-  const double length = measure();
-  if (!(length > 0)) {
-    throw InputError(
-        "the friction vanishes all along the way from start to end: the controls do nothing "
-        "there, or the fields are so strong that it underflows");
-  }
-  fades_ = *std::min_element(speed_.begin(), speed_.end()) < idle_share(rtol) * length;
-  for (double& speed : speed_) speed = std::max(speed / length, idle_share(rtol));
+  length_ = measure();
+  if (!(length_ > 0)) throw InputError(kNoFriction);
+  fades_ = *std::min_element(speed_.begin(), speed_.end()) < idle_share(rtol) * length_;
+  for (double& speed : speed_) speed = std::max(speed / length_, idle_share(rtol));
   const double total = measure();
   for (double& s : s_) s /= total;
   unevenness_.assign(1, 0.0);
@@ -150,38 +145,56 @@ bool ArcLength::steady() const {
 }
 
 // Taking the path's own points as coefficients cannot overshoot, however uneven the breaks are.
-Spline constant_speed(const Spline& guess, const ArcLength& arc) {
-  if (arc.steady() && guess.elements() >= 8 && guess.elements() <= 2000) return guess;
-  const Index m = guess.controls;
-  const double wanted = std::min(elements_for(1, arc.unevenness()), 200.0);
-  Spline curve{m, graded(arc.sites(static_cast<Index>(std::ceil(wanted)))), {}};
-  const Index count = curve.elements() + 3;
-  curve.coefficients.resize(count * m);
+Spline ArcLength::resample(const Spline& curve) const {
+  const Index m = curve.controls;
+  const double wanted = std::min(elements_for(1, unevenness()), kMostFirstElements);
+  Spline steady{m, graded(sites(static_cast<Index>(std::ceil(wanted)))), {}};
+  const Index count = steady.elements() + 3;
+  steady.coefficients.resize(count * m);
   for (Index i = 0; i < count; ++i) {
-    const double t = i == count - 1 ? 1 : arc.parameter_at(greville(curve.breaks, i));
-    guess.evaluate(t, &curve.coefficients[i * m], nullptr);
+    const double t = i == count - 1 ? 1 : parameter_at(greville(steady.breaks, i));
+    curve.evaluate(t, &steady.coefficients[i * m], nullptr);
   }
-  return curve;
+  return steady;
+}
+
+Spline constant_speed(const Spline& guess, const ArcLength& arc) {
+  const bool has_own_mesh = guess.elements() >= 8 && guess.elements() <= 2000;
+  return has_own_mesh && arc.steady() ? guess : arc.resample(guess);
 }
 
 Spline constant_speed(const PowerSource& metric, const Spline& guess, double rtol) {
   return constant_speed(guess, ArcLength(metric, guess, rtol));
 }
 
-Spline bent(const Expansion& at, const Bounds& bounds, Random& random) {
-  const Index m = at.curve.controls;
-  Spline curve = at.curve;
+Spline uniform_spline(Index elements, Index controls, FunctionRef<double, double*> point) {
+  Spline curve{controls, Vector(elements + 1), Vector((elements + 3) * controls)};
+  for (Index e = 0; e <= elements; ++e) {
+    curve.breaks[e] = static_cast<double>(e) / static_cast<double>(elements);
+  }
+  for (Index i = 0; i < elements + 3; ++i) {
+    point(greville(curve.breaks, i), &curve.coefficients[i * controls]);
+  }
+  return curve;
+}
+
+void add_bend(Spline& curve, const Vector& scales, double size, Random& random) {
+  const Index m = curve.controls;
   const Index count = curve.elements() + 3;
-  const double size = 2 + 6 * random.uniform();
   for (Index k = 0; k < m; ++k) {
     for (int wave = 1; wave <= 3; ++wave) {
-      const double amplitude = size * at.scale(k) * random.bell() / wave;
+      const double amplitude = size * scales[k] * random.bell() / wave;
       for (Index i = 1; i < count - 1; ++i) {
         const double phase = kPi * wave * static_cast<double>(i) / static_cast<double>(count - 1);
         curve.coefficients[i * m + k] += amplitude * std::sin(phase);
       }
     }
   }
+}
+
+Spline bent(const Expansion& at, const Bounds& bounds, Random& random) {
+  Spline curve = at.curve;
+  add_bend(curve, at.scales(), 2 + 6 * random.uniform(), random);
   bounds.clamp(curve);
   return curve;
 }

@@ -21,50 +21,55 @@ Step measured(const Expansion& at, Vector change) {
   return {std::move(change), slope, curvature};
 }
 
-// Projected Newton on the quadratic model itself, which costs no evaluation of the metric. Every
-// round lowers the model, so stopping early is safe.
+// Minimises the quadratic model within the bounds by active sets, which costs no evaluation of the
+// metric. Cutting a step off at the bounds would take it out of a narrow valley, so whatever
+// crosses a bound is pinned there, and the rest is solved for again.
 std::optional<Step> bounded_step(const Expansion& at, const Bounds& bounds, double damping,
                                  BandFactor& factor) {
+  constexpr int kMostRounds = 30;
+  constexpr int kMostIdleRounds = 3;  // active sets can cycle
   const Vector& origin = at.curve.coefficients;
   const std::size_t size = origin.size();
-  Spline target = at.curve;
+  const std::size_t m = bounds.low.size();
+  Vector target = origin;
   Vector change(size, 0.0);
   Vector gradient = at.gradient;
-  double model = 0;
-  Flags pinned;
-  bool exact = false;  // whether `change` minimises the model with `pinned` held
-  for (int round = 0; round < 50; ++round) {
-    Flags pressed = bounds.pinned(target.coefficients, gradient);
-    if (exact && pressed == pinned) break;
-    pinned = std::move(pressed);
-    if (factor.factor(at.hessian, at.kinetic, damping, pinned) > 0) return std::nullopt;
-    Vector direction = gradient;
-    factor.solve(direction);
-
-    const Vector before = target.coefficients;
-    bool lowered = false;
-    for (int halvings = 0; halvings < 30 && !lowered; ++halvings) {
-      const double t = std::ldexp(1.0, -halvings);
-      for (std::size_t i = 0; i < size; ++i) target.coefficients[i] = before[i] - t * direction[i];
-      const Vector free = target.coefficients;
-      bounds.clamp(target);
-      exact = halvings == 0 && free == target.coefficients;
-      Vector trial(size);
-      for (std::size_t i = 0; i < size; ++i) trial[i] = target.coefficients[i] - origin[i];
-      Vector force = at.hessian.times(trial);
-      const Vector drag = at.kinetic.times(trial);
-      for (std::size_t i = 0; i < size; ++i) force[i] += damping * drag[i] + at.gradient[i];
-      const double value = (dot(force, trial) + dot(at.gradient, trial)) / 2;
-      lowered = value < model;
-      if (lowered) {
-        model = value;
-        change = std::move(trial);
-        gradient = std::move(force);
+  Flags pinned = bounds.pinned(target, gradient);
+  Vector best;
+  double lowest = 0;
+  for (int round = 0, idle = 0; round < kMostRounds && idle < kMostIdleRounds; ++round) {
+    for (bool crossed = true; crossed;) {
+      if (factor.factor(at.hessian, at.kinetic, damping, pinned) > 0) return std::nullopt;
+      factor.solve(gradient);
+      crossed = false;
+      for (std::size_t i = 0; i < size; ++i) {
+        const double free = target[i] - gradient[i];
+        if (!std::isfinite(free)) return std::nullopt;
+        target[i] = std::clamp(free, bounds.low[i % m], bounds.high[i % m]);
+        change[i] = target[i] - origin[i];
+        if (target[i] == free) continue;
+        pinned[i] = 1;
+        crossed = true;
       }
+      gradient = at.hessian.times(change);
+      const Vector drag = at.kinetic.times(change);
+      for (std::size_t i = 0; i < size; ++i) gradient[i] += damping * drag[i] + at.gradient[i];
     }
-    if (!lowered) break;
+    const double model = (dot(gradient, change) + dot(at.gradient, change)) / 2;
+    if (model < lowest) {
+      lowest = model;
+      best = change;
+    } else {
+      ++idle;
+    }
+    Flags pressed = bounds.pinned(target, gradient);
+    if (std::equal(pressed.begin() + m, pressed.end() - m, pinned.begin() + m)) {
+      return measured(at, best.empty() ? std::move(change) : std::move(best));
+    }
+    pinned = std::move(pressed);
   }
-  return measured(at, std::move(change));
+  if (best.empty()) return std::nullopt;
+  return measured(at, std::move(best));
 }
 
 }  // namespace
@@ -77,8 +82,20 @@ std::optional<Step> newton_step(const Expansion& at, const Bounds& bounds, doubl
   factor.solve(change);
   scale(change, -1);
   const double slope = dot(at.gradient, change);
-  const double drag = damping > 1e-9 ? damping * dot(change, at.kinetic.times(change)) : 0;
+  const double drag = damping > kUndamped ? damping * dot(change, at.kinetic.times(change)) : 0;
   return Step{std::move(change), slope, -slope - drag};
+}
+
+std::optional<Step> least_damped_step(const Expansion& at, const Bounds& bounds, double& damping,
+                                      BandFactor& factor) {
+  constexpr double kLeast = 1e-3;  // of the dampings that are tried after none
+  while (damping < kHopelessDamping) {
+    std::optional<Step> step = newton_step(at, bounds, std::max(damping, kUndamped), factor);
+    if (step && std::isfinite(step->gain())) return step;
+    damping =
+        damping > 0 && at.objective().is_length() ? 6 * damping : std::max(3 * damping, kLeast);
+  }
+  return std::nullopt;
 }
 
 // Inverse iteration, with the least damping that is positive definite as its shift.

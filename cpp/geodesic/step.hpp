@@ -5,9 +5,14 @@
 
 #include "geodesic/bounds.hpp"
 #include "geodesic/expansion.hpp"
-#include "geodesic/random.hpp"
+#include "runtime/random.hpp"
 
 namespace leastwork {
+
+// Enough damping for a minimum that a continuous symmetry makes flat.
+constexpr double kUndamped = 1e-10;
+// A Hessian that needs this much is singular to working precision.
+constexpr double kHopelessDamping = 1e12;
 
 // A change of the coefficients. Taken t times, it should change the cost by
 // slope t + curvature t^2 / 2.
@@ -23,6 +28,10 @@ struct Step {
 // that matrix is not positive definite.
 std::optional<Step> newton_step(const Expansion& at, const Bounds& bounds, double damping,
                                 BandFactor& factor);
+
+// The same, after raising `damping` until there is a step.
+std::optional<Step> least_damped_step(const Expansion& at, const Bounds& bounds, double& damping,
+                                      BandFactor& factor);
 
 // The direction whose curvature is most negative beside its kinetic part, pointing downhill, with
 // a reach of 1. `damping` must make the Hessian positive definite. `random` chooses among equals.

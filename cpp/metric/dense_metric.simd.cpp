@@ -1,5 +1,5 @@
-#include "drazin/dense_lu.hpp"
-#include "drazin/direct_network.hpp"
+#include "linalg/direct/dense_lu.hpp"
+#include "linalg/direct/direct_network.hpp"
 #include "metric/network_metric.hpp"
 #include "metric/system_metric.hpp"
 

@@ -1,5 +1,5 @@
-#include "drazin/flip_operator.hpp"
-#include "drazin/iterative_network.hpp"
+#include "linalg/flips/flip_operator.hpp"
+#include "linalg/iterative/iterative_network.hpp"
 #include "metric/iterative_metric.hpp"
 #include "metric/network_metric.hpp"
 

@@ -11,7 +11,7 @@ class FrictionKernel {
  public:
   using T = typename Network::Real;
 
-  // zeta_ij = <F_i phi_j>, where -W^T phi_j = F_j. This uses up the forces of `at`.
+  // zeta_ij = <F_i phi_j>, where -W^T phi_j = F_j. This overwrites the forces of `at`.
   void friction(Equilibrium<T>& at, Network& network, T* out) {
     network.quadratic_form(at.force.data(), at.controls, out);
   }
@@ -48,8 +48,8 @@ class FrictionKernel {
       }
       for (Index i = 0; i < m; ++i) {
         for (Index j = 0; j <= i; ++j) {
-          const T heat = times_conductance(rate, at.root[x], at.root[y], drop[i], drop[j]);
-          add_row(i, j, i == j ? -0.5 * heat : -heat);
+          const T dissipation = times_conductance(rate, at.root[x], at.root[y], drop[i], drop[j]);
+          add_row(i, j, i == j ? -0.5 * dissipation : -dissipation);
         }
       }
     });

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "drazin/edge_plan.hpp"
+#include "linalg/iterative/edge_plan.hpp"
 #include "runtime/errors.hpp"
 #include "runtime/memory.hpp"
 

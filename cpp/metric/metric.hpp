@@ -2,9 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 
 #include "runtime/buffer.hpp"
+#include "runtime/noncopyable.hpp"
 
 namespace leastwork {
 
@@ -25,14 +27,10 @@ struct PowerRecord {
 // misses its tolerance throws ConvergenceError.
 //
 // This is all that the geodesic solvers know of a model.
-class PowerSource {
+class PowerSource : NonCopyable {
  public:
   explicit PowerSource(Index controls) : controls_(controls) {}
   virtual ~PowerSource() = default;
-  PowerSource(const PowerSource&) = delete;
-  PowerSource& operator=(const PowerSource&) = delete;
-  PowerSource(PowerSource&&) = delete;
-  PowerSource& operator=(PowerSource&&) = delete;
 
   Index controls() const { return controls_; }
 
@@ -40,6 +38,18 @@ class PowerSource {
   // Consecutive points are neighbours on a curve. `tolerance` is the relative error allowed in P.
   virtual void power(const double* u, const double* v, Index count, Order order, double tolerance,
                      double* out) const = 0;
+
+  // Whether `power` calls a user's function, which only the thread that entered the core may do.
+  virtual bool calls_back() const { return false; }
+
+  // Roughly the multiplications in one point's PowerRecord; 0 if they are few or unknown.
+  virtual double work() const { return 0; }
+
+  // The same with its Metropolis kinks rounded over `width` kT; null if it has none that can be.
+  virtual std::shared_ptr<const PowerSource> rounded(double /*width*/) const { return nullptr; }
+
+  // A far cheaper source with about the same geodesics, made anew by each call; or null.
+  virtual std::shared_ptr<const PowerSource> approximation() const { return nullptr; }
 
  private:
   Index controls_;

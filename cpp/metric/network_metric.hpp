@@ -29,26 +29,38 @@ class NetworkMetric : public Metric {
   void power(const double* u, const double* v, Index count, Order order, double tolerance,
              double* out) const override {
     if (order == Order::value) {
-      sweep({u, v, count, Depth::force, tolerance, 1, out}, [](Workspace& w) {
+      evaluate({u, v, count, Depth::force, tolerance, 1, out}, [](Workspace& w) {
         w.power.value(w.at, w.network, w.velocity.data(), w.result.data());
       });
     } else {
       const Index width = PowerRecord(controls()).size;
-      sweep({u, v, count, Depth::coupling_rate, tolerance, width, out}, [](Workspace& w) {
+      evaluate({u, v, count, Depth::coupling_rate, tolerance, width, out}, [](Workspace& w) {
         w.power.hessian(w.at, w.network, w.velocity.data(), w.result.data());
       });
     }
   }
 
   void friction(const double* u, Index count, double* out) const override {
-    sweep({u, nullptr, count, Depth::force, kFrictionTolerance, controls() * controls(), out},
-          [](Workspace& w) { w.friction.friction(w.at, w.network, w.result.data()); });
+    evaluate({u, nullptr, count, Depth::force, kFrictionTolerance, controls() * controls(), out},
+             [](Workspace& w) { w.friction.friction(w.at, w.network, w.result.data()); });
   }
 
   void friction_gradient(const double* u, Index count, double* out) const override {
     const Index width = controls() * controls() * controls();
-    sweep({u, nullptr, count, Depth::coupling, kGradientTolerance, width, out},
-          [](Workspace& w) { w.friction.gradient(w.at, w.network, w.result.data()); });
+    evaluate({u, nullptr, count, Depth::coupling, kGradientTolerance, width, out},
+             [](Workspace& w) { w.friction.gradient(w.at, w.network, w.result.data()); });
+  }
+
+  bool calls_back() const override { return !system_.landscape->linear(); }
+
+  // A plan counts one factorisation, or one iterative solve. A record takes 2 m + 1 solves.
+  double work() const override {
+    const Index m = controls();
+    const Index solves = 2 * m + 1;
+    const Index passes =
+        system_.graph->states * m * m * 3 + system_.graph->edge_count() * solves * 3;
+    return plan_->work * static_cast<double>(is_iterative<Network> ? solves : 1) +
+           static_cast<double>(passes);
   }
 
  private:
@@ -56,7 +68,10 @@ class NetworkMetric : public Metric {
   static constexpr double kFrictionTolerance = 1e-8;
   static constexpr double kGradientTolerance = 1e-16;
   static constexpr double kWorkPerTask = 3e4;  // multiplications: some tens of microseconds
-  static constexpr Index kTableEntries = Index{1} << 23;  // per call of a landscape function
+  static constexpr double kWorkForThreads = 6 * kWorkPerTask;  // repays waking the pool
+  static constexpr Index kTableEntries = Index{1} << 23;       // per call of a landscape function
+  static constexpr Index kCachedEnergies = Index{1} << 16;     // the same, to stay in the cache
+  static constexpr Index kFewestCachedPoints = 64;             // so that the threads have work
 
   struct Batch {
     const double* u;
@@ -92,17 +107,19 @@ class NetworkMetric : public Metric {
 
   using Kernel = void (*)(Workspace&);
 
-  void sweep(const Batch& batch, Kernel kernel) const {
+  void evaluate(const Batch& batch, Kernel kernel) const {
     const Landscape& landscape = *system_.landscape;
     const Index m = controls();
     // A lone iterative solve reports its iterations instead.
     std::optional<Stage> stage;
     if (!is_iterative<Network> || batch.count > 1) stage.emplace("friction", batch.count);
     LandscapeTables tables;
-    if (landscape.linear()) return share_out(batch, tables, kernel, stage);
+    if (landscape.linear()) return run_tasks(batch, tables, kernel, stage);
 
     const Index entries = landscape.states * (batch.depth > Depth::force ? 2 * m * m + m : m);
-    const Index most = std::max<Index>(kTableEntries / entries / 8, 1) * 8;
+    const Index cached = std::max(kCachedEnergies / landscape.states, kFewestCachedPoints);
+    const Index most = std::max<Index>(std::min(kTableEntries / entries, cached) / 8, 1) * 8;
+    tables.accepts_factors = true;
     for (Index first = 0; first < batch.count; first += most) {
       Batch part = batch;
       part.u += first * m;
@@ -111,11 +128,11 @@ class NetworkMetric : public Metric {
       part.count = std::min(most, batch.count - first);
       landscape.function(part.u, part.depth == Depth::coupling_rate ? part.v : nullptr, part.count,
                          part.depth, tables);
-      share_out(part, tables, kernel, stage);
+      run_tasks(part, tables, kernel, stage);
     }
   }
 
-  void share_out(const Batch& batch, const LandscapeTables& tables, Kernel kernel,
+  void run_tasks(const Batch& batch, const LandscapeTables& tables, Kernel kernel,
                  std::optional<Stage>& stage) const {
     const Index m = controls();
     const double work =
@@ -124,9 +141,9 @@ class NetworkMetric : public Metric {
         std::max(Network::run_length(*plan_), static_cast<Index>(kWorkPerTask / work));
     const Index points = run * lanes_of<T>;
     const Index tasks = (batch.count + points - 1) / points;
-    const bool worth_sharing =
-        tasks > 1 && work * static_cast<double>(tasks * run) > 6 * kWorkPerTask;
-    int threads = worth_sharing ? thread_count() : 1;
+    const bool worth_threads =
+        tasks > 1 && work * static_cast<double>(tasks * run) > kWorkForThreads;
+    int threads = worth_threads ? thread_count() : 1;
     if constexpr (is_iterative<Network>) threads = workspace_count(batch, tasks, threads);
 
     std::vector<std::unique_ptr<Workspace>> workspaces(threads);
@@ -150,8 +167,8 @@ class NetworkMetric : public Metric {
 
   // How many runs to solve at once. A large system has one at a time, with the threads inside it.
   int workspace_count(const Batch& batch, Index tasks, int threads) const {
-    constexpr Index kSharedIfIdle = 1 << 15;
-    constexpr Index kAlwaysShared = 1 << 19;
+    constexpr Index kThreadsHelpInside = 1 << 15;    // states, from which one solve can use threads
+    constexpr Index kThreadsAlwaysInside = 1 << 19;  // and from which that saves much memory
     const Index n = system_.graph->states;
     const Index m = controls();
     Index columns = batch.v != nullptr ? 1 : m;
@@ -166,7 +183,7 @@ class NetworkMetric : public Metric {
                    "this iterative solve on " + std::to_string(n) + " states with " +
                        std::to_string(m) + (m > 1 ? " controls" : " control"),
                    "use fewer states or controls, or couplings that have a symmetry");
-    if (n >= kAlwaysShared || (n >= kSharedIfIdle && 2 * tasks <= threads)) return 1;
+    if (n >= kThreadsAlwaysInside || (n >= kThreadsHelpInside && 2 * tasks <= threads)) return 1;
     return std::min(threads, threads_that_fit(bytes));
   }
 

@@ -74,7 +74,7 @@ class PowerKernel {
     at.centre(phi, 1, phi);
 
     slope_.reserve(n);
-    pulled_.reserve(n * m);
+    cofactor_.reserve(n * m);
     residual_.reserve(n * 2 * m);
     covariance_.reserve(m);
     form_.reserve(4 * m * m);
@@ -128,19 +128,19 @@ class PowerKernel {
         state_checkpoint<Network>(x);
         const T force = at.force[x * m + k];
         with_drive += at.probability[x] * drive_[x] * force;
-        with_phi += pulled_[x * m + k] = phi_[x] * force;
+        with_phi += cofactor_[x * m + k] = phi_[x] * force;
       }
       covariance_[k] = with_drive;
       out[record.v + k] = with_phi;
     }
-    symmetric_product(at.force.data(), pulled_.data(), n, m, out + record.uv);
+    symmetric_product(at.force.data(), cofactor_.data(), n, m, out + record.uv);
     for (Index x = 0; x < n; ++x) {
       state_checkpoint<Network>(x);
       for (Index k = 0; k < m; ++k) {
         const T force = at.force[x * m + k];
         residual_[x * 2 * m + k] = force * drive_[x] - covariance_[k];
         residual_[x * 2 * m + m + k] = force;
-        pulled_[x * m + k] = T{};
+        cofactor_[x * m + k] = T{};
       }
     }
     return total;
@@ -163,23 +163,23 @@ class PowerKernel {
     const T* force = at.force.data();
     const T* root = at.root.data();
     T* slope = slope_.data();
-    T* pulled = pulled_.data();
+    T* cofactor = cofactor_.data();
     T* residual = residual_.data();
     T dissipation{};
     network.for_each_edge([&](Index x, Index y, const Transition<T>& rate, const T* drop) {
-      const T heat = times_conductance(rate, root[x], root[y], *drop, *drop);
+      const T edge_dissipation = times_conductance(rate, root[x], root[y], *drop, *drop);
       const T share = rate.share;
-      const T stiffness = heat * (share * (1.0 - share) + rate.bend);
+      const T stiffness = edge_dissipation * (share * (1.0 - share) + rate.bend);
       const T outflow = rate.forward * *drop;
       const T inflow = rate.backward * *drop;
-      dissipation += heat;
-      slope[x] -= (1.0 - share) * heat;
-      slope[y] -= share * heat;
+      dissipation += edge_dissipation;
+      slope[x] -= (1.0 - share) * edge_dissipation;
+      slope[y] -= share * edge_dissipation;
       for (Index k = 0; k < m; ++k) {
         const T jump = force[x * m + k] - force[y * m + k];
         const T log_slope = force[x * m + k] - share * jump;
-        pulled[x * m + k] += stiffness * jump;
-        pulled[y * m + k] -= stiffness * jump;
+        cofactor[x * m + k] += stiffness * jump;
+        cofactor[y * m + k] -= stiffness * jump;
         residual[x * 2 * m + k] -= outflow * log_slope;
         residual[y * 2 * m + k] += inflow * log_slope;
       }
@@ -197,11 +197,11 @@ class PowerKernel {
         state_checkpoint<Network>(x);
         const T term = slope_[x] * at.force[x * m + k];
         total += term;
-        pulled_[x * m + k] += term;
+        cofactor_[x * m + k] += term;
       }
       out[record.u + k] = total;
     }
-    symmetric_product(at.force.data(), pulled_.data(), n, m, out + record.uu);
+    symmetric_product(at.force.data(), cofactor_.data(), n, m, out + record.uu);
   }
 
   // Where the forces depend on u, so does the drive: dg/du_k = coupling[k, :] . v.
@@ -231,7 +231,7 @@ class PowerKernel {
   Buffer<T> drive_;       // g
   Buffer<T> phi_;         // phi, and from begin_states on, 2 pi phi
   Buffer<T> slope_;       // dP / d log(weight of a state)
-  Buffer<T> pulled_;      // (n, m): what multiplies F in a second derivative
+  Buffer<T> cofactor_;    // (n, m): what multiplies F in a second derivative
   Buffer<T> residual_;    // (n, 2m): r / pi
   Buffer<T> covariance_;  // <F g>
   Buffer<T> form_;

@@ -1,6 +1,6 @@
-#include "drazin/direct_network.hpp"
-#include "drazin/frontal_lu.hpp"
-#include "drazin/sparse_lu.hpp"
+#include "linalg/direct/direct_network.hpp"
+#include "linalg/direct/frontal_lu.hpp"
+#include "linalg/direct/sparse_lu.hpp"
 #include "metric/network_metric.hpp"
 #include "metric/system_metric.hpp"
 

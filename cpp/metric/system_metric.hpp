@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <memory>
 
-#include "drazin/ordering.hpp"
+#include "linalg/ordering/ordering.hpp"
 #include "metric/metric.hpp"
-#include "model/landscape.hpp"
+#include "model/spin_system.hpp"
 
 namespace leastwork {
 
@@ -16,6 +16,9 @@ enum class Solver : std::uint8_t { automatic, dense, sparse, iterative };
 constexpr const char* kOtherSolvers = R"(use solver="iterative" or "auto", or a smaller system)";
 
 std::shared_ptr<Metric> system_metric(const System& system, Solver solver);
+
+// By conjugate gradients on all the states of four or more spins, with nothing stored per edge.
+std::shared_ptr<Metric> system_metric(const SpinSystem& spins);
 
 // How many of the threads can each have that much memory. It is at least 1.
 int threads_that_fit(double bytes_each);

@@ -1,45 +1,37 @@
 #include "metric/tensor_metric.hpp"
 
 #include <algorithm>
-#include <numeric>
+
+#include "runtime/matrix.hpp"
 
 namespace leastwork {
-namespace {
-
-// Returns v . matrix v, and writes 2 matrix v if there is somewhere to write it.
-double contract(const double* matrix, const double* v, Index m, double* twice_lowered = nullptr) {
-  double total = 0;
-  for (Index i = 0; i < m; ++i) {
-    const double lowered = std::inner_product(v, v + m, matrix + i * m, 0.0);
-    if (twice_lowered != nullptr) twice_lowered[i] = 2 * lowered;
-    total += v[i] * lowered;
-  }
-  return total;
-}
-
-}  // namespace
 
 void TensorMetric::power(const double* u, const double* v, Index count, Order order,
                          double /*tolerance*/, double* out) const {
   const Index m = controls();
   const PowerRecord layout(m);
   const Tables tables = function_(u, count, order == Order::value ? 0 : 2);
-  for (Index p = 0; p < count; ++p, v += m) {
-    const double* zeta = &tables[0][p * m * m];
+  dense::Vector lowered(m);
+  for (Index p = 0; p < count; ++p) {
+    const auto velocity = dense::view(v + p * m, m);
+    // v . matrix v for one matrix of a table. It leaves matrix v in `lowered`.
+    const auto contract = [&](int derivative, Index index) {
+      lowered = dense::view(&tables[derivative][index * m * m], m, m).lazyProduct(velocity);
+      return velocity.dot(lowered);
+    };
     if (order == Order::value) {
-      out[p] = contract(zeta, v, m);
+      out[p] = contract(0, p);
       continue;
     }
     double* record = out + p * layout.size;
-    record[0] = contract(zeta, v, m, record + layout.v);
+    record[0] = contract(0, p);
+    dense::view(record + layout.v, m) = 2 * lowered;
+    dense::view(record + layout.vv, m * m) = 2 * dense::view(&tables[0][p * m * m], m * m);
     for (Index k = 0; k < m; ++k) {
-      record[layout.u + k] =
-          contract(&tables[1][(p * m + k) * m * m], v, m, record + layout.uv + k * m);
+      record[layout.u + k] = contract(1, p * m + k);
+      dense::view(record + layout.uv + k * m, m) = 2 * lowered;
     }
-    for (Index kl = 0; kl < m * m; ++kl) {
-      record[layout.uu + kl] = contract(&tables[2][(p * m * m + kl) * m * m], v, m);
-      record[layout.vv + kl] = 2 * zeta[kl];
-    }
+    for (Index kl = 0; kl < m * m; ++kl) record[layout.uu + kl] = contract(2, p * m * m + kl);
   }
 }
 

@@ -24,6 +24,7 @@ class TensorMetric : public Metric {
              double* out) const override;
   void friction(const double* u, Index count, double* out) const override;
   void friction_gradient(const double* u, Index count, double* out) const override;
+  bool calls_back() const override { return true; }
 
  private:
   Function function_;

@@ -8,6 +8,9 @@
 
 namespace leastwork::LW_SIMD {
 
+// In kT. The Boltzmann factor of a state above this is close to underflow, which comes at 708.
+constexpr double kWidestEnergyRange = 700;
+
 namespace detail {
 
 template <Index Offset, std::size_t... Lane>
@@ -95,28 +98,33 @@ class Equilibrium {
         for (Index k = 0; k < m; ++k) total -= raw[x * m + k] * point_[k];
         energy[x] = total;
       }
-      weigh();
+      set_weights();
       centre(raw, m, force.data());
       return;
     }
     gather_rows(tables.energy.data(), n, first, count, energy.data());
-    gather_rows(tables.force.data(), n * m, first, count, force.data());
-    weigh();
+    const auto read = [&](const std::vector<double>& table, Depth level, Index width, T* out) {
+      const TableFactors& factors = tables.factors[static_cast<int>(level)];
+      if (factors.terms == 0) return gather_rows(table.data(), width, first, count, out);
+      multiply_out(factors, width, first, count, out);
+    };
+    read(tables.force, Depth::force, n * m, force.data());
+    set_weights();
     centre(force.data(), m, force.data());
     const Index size = n * m * m;
     if (depth >= Depth::coupling) {
-      gather_rows(tables.coupling.data(), size, first, count, coupling.reserve(size));
+      read(tables.coupling, Depth::coupling, size, coupling.reserve(size));
       centre(coupling.data(), m * m, coupling.data());
     }
     if (depth >= Depth::coupling_rate) {
-      gather_rows(tables.coupling_rate.data(), size, first, count, coupling_rate.reserve(size));
+      read(tables.coupling_rate, Depth::coupling_rate, size, coupling_rate.reserve(size));
     }
   }
 
   // Sets the weights alone, from beta V per state.
   void set_energies(const T* values) {
     std::copy_n(values, states, energy.data());
-    weigh();
+    set_weights();
   }
 
   // out = values - <values> for an (n, width) array; the two may be the same. The ground state's
@@ -132,6 +140,7 @@ class Equilibrium {
       for (Index x = 0; x < states; ++x) mean += probability[x] * (values[x * width + k] - base);
       for (Index x = 0; x < states; ++x) out[x * width + k] = (values[x * width + k] - base) - mean;
     }
+    if (states > kLongSum) centre_again(width, out);
   }
 
   bool linear() const { return landscape_->linear(); }
@@ -140,7 +149,7 @@ class Equilibrium {
   Buffer<T> energy;       // beta V above the lowest state
   Buffer<T> boltzmann;    // exp(-energy)
   Buffer<T> probability;  // pi
-  Buffer<T> root;         // sqrt(pi), which underflows only twice as far up
+  Buffer<T> root;         // sqrt(pi), which holds energies twice as high as pi does
   Buffer<T> force;        // (n, m), less its mean
   Buffer<T> coupling;     // (n, m, m), less its mean; nonlinear landscapes only
   Buffer<T> coupling_rate;
@@ -148,7 +157,30 @@ class Equilibrium {
   bool underflows = false;         // whether some Boltzmann factor is too small to divide by
 
  private:
-  void weigh() {
+  // The rounding error of a mean grows with the number of states, and a slow mode magnifies it.
+  static constexpr Index kLongSum = 4096;
+
+  [[gnu::noinline]] void centre_again(Index width, T* values) const {
+    for (Index k = 0; k < width; ++k) {
+      T mean{};
+      for (Index x = 0; x < states; ++x) mean += probability[x] * values[x * width + k];
+      for (Index x = 0; x < states; ++x) values[x * width + k] -= mean;
+    }
+  }
+
+  // As gather_rows, for a table that is given by its factors.
+  [[gnu::noinline]] void multiply_out(const TableFactors& factors, Index width, Index first,
+                                      Index count, T* out) {
+    T* left = point_.reserve(factors.terms);
+    gather_rows(factors.left.data(), factors.terms, first, count, left);
+    for (Index k = 0; k < width; ++k) {
+      T total{};
+      for (Index j = 0; j < factors.terms; ++j) total += left[j] * factors.right[j * width + k];
+      out[k] = total;
+    }
+  }
+
+  void set_weights() {
     T lowest = energy[0];
     T highest = energy[0];
     T where{};
@@ -158,7 +190,7 @@ class Equilibrium {
       highest = max(highest, energy[x]);
     }
     for (Index i = 0; i < lanes_of<T>; ++i) ground[i] = static_cast<Index>(lane(where, i));
-    underflows = any(highest - lowest > 700.0);
+    underflows = any(highest - lowest > kWidestEnergyRange);
 
     const bool lumped = !degeneracy_->empty();
     T partition{};

@@ -1,6 +1,7 @@
 // State energies as a function of the controls. Everything here is in units of kT.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -13,12 +14,23 @@ namespace leastwork {
 // How much of a landscape a computation needs. Each level includes those before it.
 enum class Depth : std::uint8_t { energy, force, coupling, coupling_rate };
 
+// A table as the product of a (points, terms) and a (terms, width) matrix, as a polynomial in the
+// controls gives it. Multiplying out a few rows at a time keeps the table out of main memory.
+struct TableFactors {
+  Index terms = 0;  // 0 if the table is given in full
+  std::vector<double> left, right;
+};
+
 // A nonlinear landscape at a batch of points, in row-major arrays.
 struct LandscapeTables {
   std::vector<double> energy;         // (points, n): beta V
   std::vector<double> force;          // (points, n, m): F_k = -beta dV/du_k
   std::vector<double> coupling;       // (points, n, m, m): dF_l/du_k
   std::vector<double> coupling_rate;  // (points, n, m, m): d coupling/ds along the velocity
+
+  // If the reader accepts them, factors may stand in for the tables. They are indexed by Depth.
+  bool accepts_factors = false;
+  std::array<TableFactors, 4> factors;
 };
 
 // Either linear, with beta V(u) = energy - force u, or given by `function`.

@@ -11,6 +11,7 @@
 namespace leastwork {
 namespace {
 
+// A state of an orbit, with the number of its occupation.
 struct Member {
   Sites state;
   State occupation;
@@ -18,9 +19,9 @@ struct Member {
 
 // A permutation of the sites. Both fields of a Member are sums over its up spins, so the image is
 // a sum of one look-up per group of ten bits.
-class Shuffle {
+class StatePermutation {
  public:
-  Shuffle(const Permutation& to, const std::vector<State>& stride) {
+  StatePermutation(const std::vector<int>& to, const std::vector<State>& stride) {
     for (auto& table : tables_) table.push_back({0, 0});
     for (std::size_t i = 0; i < to.size(); ++i) {
       std::vector<Member>& table = tables_[i / 10];
@@ -49,15 +50,16 @@ class Orbits {
       for (const int site : twins) stride_[site] = size;
       size *= static_cast<State>(twins.size() + 1);
     }
-    for (const Permutation& to : symmetry.generators) shuffles_.emplace_back(to, stride_);
+    for (const Automorphism& map : symmetry.generators)
+      generators_.emplace_back(map.image, stride_);
     orbit_.reserve(size);
     seen_.resize(size / 64 + 1);
     wanted_.resize(size);
     // Breadth first, which keeps an orbit's neighbours close in memory.
     Stage stage("lumping", size);
     add_orbit({0, 0}, stage);
-    for (std::size_t x = 0; x < firsts_.size(); ++x) {
-      for_each_up_flip(firsts_[x], [&](Member next) {
+    for (std::size_t x = 0; x < representatives_.size(); ++x) {
+      for_each_up_flip(representatives_[x], [&](Member next) {
         if (!mark(next.occupation)) add_orbit(next, stage);
       });
     }
@@ -66,11 +68,12 @@ class Orbits {
   // Every edge is found from its end with fewer up spins.
   Graph graph(RateLaw law) const {
     Graph graph;
-    graph.states = static_cast<Index>(firsts_.size());
+    graph.states = static_cast<Index>(representatives_.size());
     graph.law = law;
     graph.degeneracy = sizes_;
     std::size_t most = 0;
-    for (const Member first : firsts_) most += stride_.size() - __builtin_popcount(first.state);
+    for (const Member first : representatives_)
+      most += stride_.size() - __builtin_popcount(first.state);
     graph.edges.reserve(most);
     graph.forward.reserve(most);
     graph.backward.reserve(most);
@@ -79,7 +82,8 @@ class Orbits {
     for (State x = 0; x < graph.states; ++x, stage.advance()) {
       if (x % 4096 == 0) checkpoint();
       above.clear();
-      for_each_up_flip(firsts_[x], [&](Member next) { above.push_back(orbit_[next.occupation]); });
+      for_each_up_flip(representatives_[x],
+                       [&](Member next) { above.push_back(orbit_[next.occupation]); });
       std::sort(above.begin(), above.end());
       for (auto y = above.begin(); y != above.end();) {
         const auto end = std::upper_bound(y, above.end(), *y);
@@ -95,8 +99,8 @@ class Orbits {
 
   std::vector<Sites> representatives() const {
     std::vector<Sites> states;
-    states.reserve(firsts_.size());
-    for (const Member first : firsts_) states.push_back(first.state);
+    states.reserve(representatives_.size());
+    for (const Member first : representatives_) states.push_back(first.state);
     return states;
   }
 
@@ -137,28 +141,29 @@ class Orbits {
     std::size_t size = 1;
     for (std::size_t k = 0; k < size; ++k) {
       if (++visited_ % 1024 == 0) checkpoint();
-      if (queue_.size() < size + shuffles_.size()) queue_.resize(2 * size + shuffles_.size());
+      if (queue_.size() < size + generators_.size()) queue_.resize(2 * size + generators_.size());
       const Member member = queue_[k];
       if (wanted_[member.occupation])
-        orbit_[member.occupation] = static_cast<State>(firsts_.size());
-      for (const Shuffle& shuffle : shuffles_) {
-        const Member image = queue_[size] = shuffle(member.state);
+        orbit_[member.occupation] = static_cast<State>(representatives_.size());
+      for (const StatePermutation& generator : generators_) {
+        const Member image = queue_[size] = generator(member.state);
         size += mark(image.occupation) ? 0 : 1;
       }
     }
     for_each_up_flip(first, [&](Member next) { wanted_[next.occupation] = true; });
-    firsts_.push_back(first);
+    representatives_.push_back(first);
     sizes_.push_back(arrangements(first.state) * static_cast<double>(size));
     stage.advance(static_cast<Index>(size));
   }
 
   const SiteSymmetry* symmetry_;
   std::vector<State> stride_;  // what each site adds to the number of an occupation
-  std::vector<Shuffle> shuffles_;
+  std::vector<StatePermutation> generators_;
   Buffer<State> orbit_;
   std::vector<std::uint64_t> seen_;
-  std::vector<bool> wanted_;  // whose orbit an edge will ask for; no others are written down
-  std::vector<Member> firsts_;
+  std::vector<bool>
+      wanted_;  // the occupations that an edge leads to; `orbit_` is set for no others
+  std::vector<Member> representatives_;
   std::vector<double> sizes_;
   std::vector<Member> queue_;
   Index visited_ = 0;
@@ -173,6 +178,7 @@ System lump(const SpinSystem& system, const SiteSymmetry& symmetry) {
 }
 
 double lumping_bytes(const SpinSystem& system, const SiteSymmetry& symmetry) {
+  // Six numbers and the forces, and 24 bytes for each of about spins / 2 edges.
   const auto per_orbit = static_cast<double>(48 + 8 * system.controls + 12 * system.spins);
   return 4 * symmetry.occupations() + per_orbit * symmetry.fewest_orbits();
 }

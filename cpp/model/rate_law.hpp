@@ -1,4 +1,4 @@
-// The rate laws. To add one, name it here and give it a case in `transition`.
+// The rate laws. docs/architecture.md has the steps for adding one.
 #pragma once
 
 #include <cstdint>

@@ -15,18 +15,20 @@ struct RateMatrix {
   std::vector<double> values;
 };
 
-// `energy` is beta V per state.
+// `energy` is beta V per state. It is filled in place, because Eigen's assembly from triplets holds
+// three copies of the matrix and cannot be interrupted.
 RateMatrix rate_matrix(const Graph& graph, const double* energy);
 
 namespace LW_SIMD {
 
-// Fills one Transition per edge, attempt rates included. `boltzmann` is exp(-energy), which saves
-// an exponential per edge; pass null where some of it underflows.
+// Fills one Transition for each edge from `first` to `last`, attempt rates included. `boltzmann` is
+// exp(-energy), which saves an exponential per edge; pass null where some of it underflows.
 template <class T>
-void edge_rates(const Graph& graph, const T* energy, const T* boltzmann, Transition<T>* rates) {
+void edge_rates(const Graph& graph, Index first, Index last, const T* energy, const T* boltzmann,
+                Transition<T>* __restrict rates) {
   with_rate_law(graph.law, [&](auto law) {
     constexpr RateLaw kLaw = decltype(law)::value;
-    for (Index e = 0; e < graph.edge_count(); ++e) {
+    for (Index e = first; e < last; ++e) {
       const auto [x, y] = graph.edges[e];
       const T rise = energy[y] - energy[x];
       const double sharing = graph.load_sharing.empty() ? 0.5 : graph.load_sharing[e];
@@ -34,10 +36,15 @@ void edge_rates(const Graph& graph, const T* energy, const T* boltzmann, Transit
           boltzmann != nullptr
               ? transition<kLaw>(rise, boltzmann[x], boltzmann[y], sharing, graph.rounding)
               : transition<kLaw>(rise, sharing, graph.rounding);
-      rates[e] = {unit.forward * graph.forward[e], unit.backward * graph.backward[e], unit.share,
-                  unit.bend};
+      rates[e - first] = {unit.forward * graph.forward[e], unit.backward * graph.backward[e],
+                          unit.share, unit.bend};
     }
   });
+}
+
+template <class T>
+void edge_rates(const Graph& graph, const T* energy, const T* boltzmann, Transition<T>* rates) {
+  edge_rates(graph, 0, graph.edge_count(), energy, boltzmann, rates);
 }
 
 template <class T>

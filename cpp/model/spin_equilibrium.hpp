@@ -33,7 +33,7 @@ class SpinEquilibrium : public Equilibrium<double> {
       base_[k] = tile[ground[0] % tile_];
     }
     sum_chunks(0, states, kChunk, controls + 1, sums_.data(),
-               [&](Index begin, Index end, double* out) { weigh(begin, end, lowest, out); });
+               [&](Index begin, Index end, double* out) { set_weights(begin, end, lowest, out); });
     for_chunks(0, states, kChunk,
                [&](Index begin, Index end) { normalise(begin, end, depth > Depth::force); });
   }
@@ -73,8 +73,9 @@ class SpinEquilibrium : public Equilibrium<double> {
     const Index lowest = std::min_element(least.begin(), least.end()) - least.begin();
     const double* tile = &root[lowest * tile_];
     ground[0] = std::min_element(tile, tile + tile_) - root.data();
-    // Normalising lowers the weights by up to 21 kT more.
-    underflows = *std::max_element(most.begin(), most.end()) - least[lowest] > 680;
+    // Normalising lowers the weights by up to 30 log(2), or about 20 kT, more.
+    underflows =
+        *std::max_element(most.begin(), most.end()) - least[lowest] > kWidestEnergyRange - 20;
     return least[lowest];
   }
 
@@ -83,7 +84,7 @@ class SpinEquilibrium : public Equilibrium<double> {
   }
 
   // Writes the sum of each force, less the ground state's, and then of 1, with Boltzmann weights.
-  void weigh(Index begin, Index end, double lowest, double* sums) {
+  void set_weights(Index begin, Index end, double lowest, double* sums) {
     const Index m = controls;
     double tile[kWalshTile];
     std::fill_n(sums, m + 1, 0.0);
@@ -94,7 +95,7 @@ class SpinEquilibrium : public Equilibrium<double> {
         const Pack half = exp(-0.5 * above);
         store(&root[x], half);
         if (underflows) store(&energy[x], above);
-        partition += half * half + 0.0 * above;
+        partition += half * half + 0.0 * above;  // NaN if an energy is not finite
       }
       sums[m] += sum(partition);
       for (Index k = 0; k < m; ++k) {

@@ -8,7 +8,7 @@ namespace leastwork {
 namespace {
 
 // Zeroing gigabytes takes seconds, so it goes in pieces.
-void resize_slowly(std::vector<double>& values, std::size_t size) {
+void resize_interruptibly(std::vector<double>& values, std::size_t size) {
   values.reserve(size);
   while (values.size() < size) {
     checkpoint();
@@ -16,10 +16,10 @@ void resize_slowly(std::vector<double>& values, std::size_t size) {
   }
 }
 
-Landscape blank(Index states, Index controls) {
+Landscape zero_landscape(Index states, Index controls) {
   Landscape landscape{states, controls, {}, {}, nullptr};
-  resize_slowly(landscape.energy, states);
-  resize_slowly(landscape.force, states * controls);
+  resize_interruptibly(landscape.energy, states);
+  resize_interruptibly(landscape.force, states * controls);
   return landscape;
 }
 
@@ -27,7 +27,7 @@ Landscape blank(Index states, Index controls) {
 
 Landscape tabulate(const SpinSystem& system) {
   const Index m = system.controls;
-  Landscape table = blank(system.states(), m);
+  Landscape table = zero_landscape(system.states(), m);
   for_chunks(0, table.states, portable::kWalshTile, [&](Index first, Index last) {
     const Index size = last - first;
     portable::walsh_tile(system.clusters, system.energy.data(), 1, first, size,
@@ -43,8 +43,9 @@ Landscape tabulate(const SpinSystem& system) {
 
 Landscape tabulate(const SpinSystem& system, const std::vector<Sites>& states) {
   const Index m = system.controls;
-  Landscape table = blank(static_cast<Index>(states.size()), m);
-  const Index chunk = 1 + (1 << 20) / (system.cluster_count() * m);
+  Landscape table = zero_landscape(static_cast<Index>(states.size()), m);
+  constexpr Index kProductsPerChunk = 1 << 20;  // about a millisecond
+  const Index chunk = 1 + kProductsPerChunk / (system.cluster_count() * m);
   for_chunks(0, table.states, chunk, [&](Index first, Index last) {
     for (Index x = first; x < last; ++x) {
       for (Index c = 0; c < system.cluster_count(); ++c) {

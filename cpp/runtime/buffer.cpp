@@ -1,10 +1,10 @@
 #include "runtime/buffer.hpp"
 
-#include <sys/mman.h>
-
 #include <cstdlib>
 #include <cstring>
 #include <new>
+
+#include "runtime/system.hpp"
 
 namespace leastwork {
 
@@ -17,13 +17,7 @@ void* allocate_aligned(std::size_t bytes) {
   char* memory = block + sizeof(void*);
   memory += -reinterpret_cast<std::uintptr_t>(memory) % kLine;
   std::memcpy(memory - sizeof(void*), static_cast<const void*>(&block), sizeof(void*));
-#ifdef MADV_HUGEPAGE
-  constexpr std::size_t kPage = 4096;
-  if (bytes >= std::size_t{4} << 20) {
-    madvise(memory + -reinterpret_cast<std::uintptr_t>(memory) % kPage, bytes - kPage,
-            MADV_HUGEPAGE);
-  }
-#endif
+  os::prefer_huge_pages(memory, bytes);
   return memory;
 }
 

@@ -5,6 +5,7 @@
 #include <atomic>
 
 #include "runtime/errors.hpp"
+#include "runtime/system.hpp"
 
 namespace leastwork {
 namespace {
@@ -12,24 +13,15 @@ namespace {
 constexpr std::array<const char*, 3> kNames = {"portable", "avx2", "avx512"};
 
 InstructionSet widest() {
-#ifdef LW_HAS_AVX2
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) {
-    return InstructionSet::portable;
-  }
 #if defined(LW_EMULATE_AVX512)
-  return InstructionSet::avx512;
-#else
-#ifdef LW_HAS_AVX512
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl")) {
-    return InstructionSet::avx512;
-  }
+  if (os::runs_avx2()) return InstructionSet::avx512;
+#elif defined(LW_HAS_AVX512)
+  if (os::runs_avx512()) return InstructionSet::avx512;
 #endif
-  return InstructionSet::avx2;
+#ifdef LW_HAS_AVX2
+  if (os::runs_avx2()) return InstructionSet::avx2;
 #endif
-#else
   return InstructionSet::portable;
-#endif
 }
 
 std::atomic<InstructionSet>& chosen() {

@@ -3,7 +3,8 @@
 // A file named *.simd.cpp is compiled once per set, into `namespace leastwork::LW_SIMD`. So is
 // every template that it instantiates. Declare its entry point with LW_SIMD_DECLARE(signature)
 // and call it as LW_SIMD_SELECT(name)(arguments). Such a file must have no global that needs a
-// constructor, and must not use Eigen, whose types change with the instruction set.
+// constructor, and must not use Eigen, whose types change with the instruction set while their
+// names do not, so that the linker would mix them up.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,5 @@
-// Sums over states of outer products, blocked so that the accumulators stay in registers.
+// Sums over states of outer products, blocked so that the accumulators stay in registers. The
+// entries are Packs, one matrix per lane, which Eigen's products cannot take.
 #pragma once
 
 #include "runtime/simd.hpp"

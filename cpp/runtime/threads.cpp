@@ -1,10 +1,8 @@
 #include "runtime/threads.hpp"
 
-#include <pthread.h>
-#include <sched.h>
-
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <condition_variable>
 #include <cstdlib>
 #include <exception>
@@ -13,21 +11,23 @@
 #include <thread>
 #include <utility>
 
+#include "runtime/control_group.hpp"
+#include "runtime/system.hpp"
 #include "runtime/watch.hpp"
 
 namespace leastwork {
 namespace {
 
 constexpr long kMostThreads = 1024;
+constexpr std::chrono::microseconds kSpinTime{50};  // about what it takes to wake a thread
+constexpr std::chrono::milliseconds kPollTime{20};  // between the checkpoints of a waiting caller
 std::atomic<int> requested_threads{0};
 thread_local int thread_limit = 0;
 
+// More threads than a quota pays for would use it up early in each period, and then all stall.
 int usable_cpus() {
-#ifdef __linux__
-  cpu_set_t cpus;
-  if (sched_getaffinity(0, sizeof cpus, &cpus) == 0) return CPU_COUNT(&cpus);
-#endif
-  return static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
+  static const double quota = std::ceil(control_group_cpus());
+  return static_cast<int>(std::min<double>(quota, os::allowed_cpus()));
 }
 
 int threads_from_environment() {
@@ -42,7 +42,7 @@ int threads_from_environment() {
 // Waking a sleeping thread takes longer than many loops, so a wait spins for a moment first.
 template <class Condition>
 bool spin_until(Condition done) {
-  const auto end = std::chrono::steady_clock::now() + std::chrono::microseconds(50);
+  const auto end = std::chrono::steady_clock::now() + kSpinTime;
   while (!done()) {
     if (std::chrono::steady_clock::now() > end) return false;
   }
@@ -84,7 +84,7 @@ class Pool {
     if (busy_.exchange(true)) return false;
     {
       const std::scoped_lock lock(mutex_);
-      hire(loop.threads - 1);
+      add_workers(loop.threads - 1);
       loop_ = &loop;
       slots_taken_ = 1;
       ++generation_;
@@ -97,9 +97,9 @@ class Pool {
   }
 
  private:
-  void hire(int workers) {
+  void add_workers(int workers) {
     try {
-      for (; workers_ < workers; ++workers_) std::thread([this] { serve(); }).detach();
+      for (; workers_ < workers; ++workers_) std::thread([this] { worker_loop(); }).detach();
     } catch (const std::system_error&) {
       return;  // the system has no more threads to give; those that exist do the work
     }
@@ -112,7 +112,7 @@ class Pool {
     const auto idle = [this] { return working_ == 0; };
     if (spin_until(idle)) return;
     lock.lock();
-    while (!finished_.wait_for(lock, std::chrono::milliseconds(20), idle)) {
+    while (!finished_.wait_for(lock, kPollTime, idle)) {
       lock.unlock();
       try {
         if (!loop.failed) checkpoint();
@@ -123,7 +123,7 @@ class Pool {
     }
   }
 
-  [[noreturn]] void serve() {
+  [[noreturn]] void worker_loop() {
     for (std::uint64_t seen = 0;;) {
       const auto posted = [&] { return generation_ != seen; };
       spin_until(posted);
@@ -155,7 +155,7 @@ class Pool {
 // perhaps a locked mutex, so it starts a new pool.
 Pool& pool() {
   static Pool* instance = [] {
-    pthread_atfork(nullptr, nullptr, [] { instance = new Pool; });
+    os::after_fork_in_child([] { instance = new Pool; });
     return new Pool;
   }();
   return *instance;

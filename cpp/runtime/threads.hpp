@@ -6,7 +6,8 @@
 
 namespace leastwork {
 
-// 0 restores the default: LEASTWORK_NUM_THREADS, then OMP_NUM_THREADS, then the usable CPUs.
+// 0 restores the default: LEASTWORK_NUM_THREADS, then OMP_NUM_THREADS, then the CPUs that the
+// affinity mask and the control group's quota allow.
 void set_thread_count(int count);
 
 // Caps the threads of loops that start on the calling thread; 0 lifts the cap. Returns the old cap.

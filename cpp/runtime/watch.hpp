@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "runtime/buffer.hpp"
+#include "runtime/noncopyable.hpp"
 
 namespace leastwork {
 
@@ -19,15 +20,11 @@ struct Progress {
 
 // While a Watch lives, checkpoints on its thread call `observer` about ten times a second. The
 // observer stops the call by throwing.
-class Watch {
+class Watch : NonCopyable {
  public:
   using Observer = std::function<void(const Progress&)>;
   explicit Watch(Observer observer);
   ~Watch();
-  Watch(const Watch&) = delete;
-  Watch& operator=(const Watch&) = delete;
-  Watch(Watch&&) = delete;
-  Watch& operator=(Watch&&) = delete;
 
  private:
   friend void checkpoint();
@@ -38,15 +35,11 @@ class Watch {
   const class Stage* stage_ = nullptr;
 };
 
-// Names the work in hand. Of nested stages the outermost is the one reported.
-class Stage {
+// Names the work being done. Of nested stages the outermost is the one reported.
+class Stage : NonCopyable {
  public:
   explicit Stage(const char* name, Index total = 0);
   ~Stage();
-  Stage(const Stage&) = delete;
-  Stage& operator=(const Stage&) = delete;
-  Stage(Stage&&) = delete;
-  Stage& operator=(Stage&&) = delete;
 
   // Any thread may call this.
   void advance(Index amount = 1) { done_.fetch_add(amount, std::memory_order_relaxed); }

@@ -7,11 +7,9 @@ for the `geodesic` between two settings of its controls. `leastwork.plot` draws 
 import importlib
 from typing import TYPE_CHECKING
 
-from leastwork.dynamics import Evolution, evolve, exact_excess_work
-from leastwork.errors import ConvergenceError, GridWarning, InputError
-from leastwork.files.problem import load_problem
-from leastwork.geometry import christoffel, friction, friction_gradient
-from leastwork.manifold import (
+from leastwork._moved import keep_former_modules
+from leastwork.analysis.dynamics import Evolution, evolve, exact_excess_work
+from leastwork.analysis.manifold import (
     cluster_expansion,
     complete_controls,
     drazin,
@@ -22,6 +20,16 @@ from leastwork.manifold import (
     is_complete,
     probabilities_from_forces,
 )
+from leastwork.analysis.modes import ModePower, Spectrum, mode_power, spectrum
+from leastwork.analysis.simulation import Simulation, simulate
+from leastwork.errors import ConvergenceError, GridWarning, InputError, SamplingWarning
+from leastwork.estimate import Estimate
+from leastwork.files.problem import load_problem
+from leastwork.files.traces import estimate_from_files
+from leastwork.geometry import christoffel, friction, friction_gradient
+from leastwork.measured.advice import where_to_measure
+from leastwork.measured.friction import estimate_friction
+from leastwork.measured.table import tabulated_metric
 from leastwork.models.base import Model
 from leastwork.models.builtin import harmonic_trap, quantum_dot
 from leastwork.models.diffusion import diffusion_model
@@ -30,17 +38,26 @@ from leastwork.models.kinetic import from_rate_matrix, from_transition_matrix
 from leastwork.models.lattice import ising_lattice
 from leastwork.models.metric import metric_model
 from leastwork.models.spins import spin_model
-from leastwork.modes import ModePower, Spectrum, mode_power, spectrum
-from leastwork.protocols.problem import Problem
-from leastwork.protocols.protocol import Protocol, linear_protocol, load_protocol
-from leastwork.protocols.solve import geodesic, saddle_index
+from leastwork.models.temperature import with_temperature
+from leastwork.notebook import add_displays
+from leastwork.optimize.finite_time import optimal_protocol
+from leastwork.optimize.geodesic import geodesic, saddle_index
+from leastwork.optimize.tuning import tune_protocol
+from leastwork.paths.problem import Problem
+from leastwork.paths.protocol import Protocol, linear_protocol, load_protocol
+from leastwork.paths.schedule import Schedule
 from leastwork.runtime import get_num_threads, set_num_threads
+from leastwork.sampling.friction import sample_friction
 from leastwork.survey import SearchResult, load_search, search
 
 __version__ = "0.1.0"
 
+keep_former_modules(globals())
+add_displays()
+
 __all__ = [
     "ConvergenceError",
+    "Estimate",
     "Evolution",
     "GridWarning",
     "InputError",
@@ -48,13 +65,18 @@ __all__ = [
     "Model",
     "Problem",
     "Protocol",
+    "SamplingWarning",
+    "Schedule",
     "SearchResult",
+    "Simulation",
     "Spectrum",
     "christoffel",
     "cluster_expansion",
     "complete_controls",
     "diffusion_model",
     "drazin",
+    "estimate_friction",
+    "estimate_from_files",
     "evolve",
     "exact_excess_work",
     "fisher_information",
@@ -77,13 +99,20 @@ __all__ = [
     "load_search",
     "metric_model",
     "mode_power",
+    "optimal_protocol",
     "probabilities_from_forces",
     "quantum_dot",
     "saddle_index",
+    "sample_friction",
     "search",
     "set_num_threads",
+    "simulate",
     "spectrum",
     "spin_model",
+    "tabulated_metric",
+    "tune_protocol",
+    "where_to_measure",
+    "with_temperature",
 ]
 
 if TYPE_CHECKING:

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,7 @@ def thread_count() -> int: ...
 def exchange_thread_limit(limit: int) -> int: ...
 def memory_limit() -> float: ...
 def require_memory(bytes: float, what: str, remedy: str) -> None: ...
+def control_group_limits(root: str) -> tuple[float, float]: ...
 def instruction_set() -> str: ...
 def available_instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str) -> None: ...
@@ -48,7 +49,9 @@ class Landscape:
     def from_function(
         states: int,
         controls: int,
-        function: Callable[[_Array, _Array | None, int], Sequence[_Array]],
+        function: Callable[
+            [_Array, _Array | None, int, bool], Sequence[_Array | tuple[_Array, _Array]]
+        ],
     ) -> Landscape: ...
 
 class System:
@@ -93,9 +96,14 @@ class Outcome:
     runaway: ClassVar[Outcome]
 
 class Geodesic:
-    cost: float
-    error: float
-    length: float
+    @property
+    def cost(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def length(self) -> float: ...
+    @property
+    def higher_minima(self) -> list[float]: ...
     @property
     def curve(self) -> Spline: ...
     @property
@@ -115,6 +123,7 @@ def geodesic(
     max_iterations: int,
     limits: ArrayLike,
     random_starts: int,
+    screen: bool,
     seed: int,
     watcher: _Watcher,
 ) -> Geodesic: ...
@@ -148,6 +157,14 @@ class Lumping:
     def bytes(self) -> float: ...
     def system(self) -> System: ...
 
+def signed_symmetries(
+    points: int,
+    terms: Sequence[Sequence[int]],
+    labels: ArrayLike,
+    exchanged: ArrayLike,
+    spins: bool,
+    most: int,
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.bool_]]: ...
 def state_count(system: System) -> int: ...
 
 # Drazin inverses
@@ -157,6 +174,7 @@ def system_drazin(
     graph: Graph, energy: ArrayLike, watcher: _Watcher = None
 ) -> tuple[_Array, _Array]: ...
 def stationary(graph: Graph, watcher: _Watcher = None) -> _Array: ...
+def pivoted_cholesky(jumps: ArrayLike, watcher: _Watcher = None) -> _Array: ...
 def prefers_lu(graph: Graph) -> bool: ...
 
 class ShiftedSolver:
@@ -167,28 +185,104 @@ class ShiftedSolver:
 
 # Dynamics
 
+class Path:
+    def __init__(self, ends: ArrayLike, breaks: ArrayLike, points: ArrayLike) -> None: ...
+    @staticmethod
+    def smooth(curve: Spline) -> Path: ...
+    def evaluate(self, s: ArrayLike, velocity: bool = False) -> _Array: ...
+
+class Dynamics:
+    @staticmethod
+    def master_equation(system: System, solver: Solver) -> Dynamics: ...
+    @staticmethod
+    def trap(gamma: float, beta: float) -> Dynamics: ...
+
 def excess_work(
-    system: System,
-    solver: Solver,
-    curve: Spline,
-    durations: ArrayLike,
-    rtol: float,
-    watcher: _Watcher = None,
-) -> _Array: ...
-def trap_excess_work(
-    gamma: float,
-    beta: float,
-    curve: Spline,
-    durations: ArrayLike,
-    rtol: float,
-    watcher: _Watcher = None,
+    dynamics: Dynamics, path: Path, durations: ArrayLike, rtol: float, watcher: _Watcher = None
 ) -> _Array: ...
 def trajectory(
-    system: System,
-    solver: Solver,
-    curve: Spline,
+    dynamics: Dynamics,
+    path: Path,
     duration: float,
     s: ArrayLike,
     rtol: float,
     watcher: _Watcher = None,
 ) -> tuple[_Array, _Array]: ...
+def optimal_schedule(
+    dynamics: Dynamics,
+    guesses: list[tuple[Path, bool, bool]],
+    limits: ArrayLike,
+    steps: ArrayLike,
+    duration: float,
+    rtol: float,
+    starts: int,
+    seed: int,
+    watcher: _Watcher,
+) -> tuple[_Array, _Array, float, float, int, int]: ...
+def discrete_work(dynamics: Dynamics, path: Path, duration: float) -> tuple[float, _Array]: ...
+def measure_curve(
+    metric: Metric, curve: Spline, rtol: float, watcher: _Watcher
+) -> tuple[float, float, float, _Array, _Array, _Array]: ...
+
+# Measured data
+
+def spline_table(
+    axes: ArrayLike,
+    walls: ArrayLike,
+    coefficients: ArrayLike,
+    knots: list[_Array],
+    degrees: ArrayLike,
+) -> Metric: ...
+def radial_table(
+    axes: ArrayLike, walls: ArrayLike, coefficients: ArrayLike, centres: ArrayLike, exponent: int
+) -> Metric: ...
+def zero_frequency(
+    x: ArrayLike, power: ArrayLike, count: ArrayLike
+) -> tuple[float, float, _Array, _Array]: ...
+
+# Sampling
+
+class SpinNetwork:
+    def __init__(
+        self, spins: int, sizes: ArrayLike, sites: ArrayLike, couplings: ArrayLike, law: RateLaw
+    ) -> None: ...
+    @property
+    def is_lattice(self) -> bool: ...
+    @property
+    def has_bounded_rates(self) -> bool: ...
+    def frictions(
+        self,
+        x: ArrayLike,
+        jacobians: ArrayLike,
+        seeds: ArrayLike,
+        rtol: float,
+        seconds: float,
+        patience: float,
+        longest: float,
+        rough: bool,
+        pooled: float,
+        watcher: _Watcher,
+    ) -> list[tuple[Any, ...]]: ...
+    def force_traces(self, x: ArrayLike, count: int, spacing: float, seed: int) -> _Array: ...
+    def simulate(
+        self,
+        times: ArrayLike,
+        x: ArrayLike,
+        checkerboard: bool,
+        replicas: int,
+        seed: int,
+        sharing: int,
+        states: ArrayLike,
+        starts: ArrayLike,
+        burn_in: float,
+        snapshots: ArrayLike,
+        watcher: _Watcher,
+    ) -> tuple[_Array, _Array, NDArray[np.int8], int]: ...
+
+class Walkers:
+    def __init__(self, graph: Graph, states: ArrayLike, seed: int) -> None: ...
+    def advance(self, times: ArrayLike, energy: ArrayLike, watcher: _Watcher) -> _Array: ...
+    def work(self) -> _Array: ...
+
+def heated_landscape(inner: Landscape) -> Landscape: ...
+def with_temperature(system: System) -> System: ...

@@ -15,7 +15,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Replaces `path` with `content`, text as UTF-8. After any failure the old file is intact."""
-    data = content.encode() if isinstance(content, str) else content
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
         Path(path).write_bytes(data)
         return

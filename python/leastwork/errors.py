@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from leastwork.protocols.protocol import Protocol
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,13 +12,17 @@ class InputError(ValueError):
 class ConvergenceError(RuntimeError):
     """A computation did not reach its tolerance.
 
-    `protocol` is the best curve reached, or None where there is none.
+    `protocol` is the best Protocol or Schedule reached, or None where there is none.
     """
 
-    def __init__(self, message: str, protocol: Protocol | None = None) -> None:
+    def __init__(self, message: str, protocol: Any = None) -> None:
         super().__init__(message)
         self.protocol = protocol
 
 
 class GridWarning(UserWarning):
     """A diffusion model's grid is too coarse or too small, or has the wrong period."""
+
+
+class SamplingWarning(UserWarning):
+    """The samples do not resolve the answer. The message says why, and what would."""

@@ -10,6 +10,8 @@ from leastwork.errors import InputError
 from leastwork.models.base import Model, require_independent_controls, require_model
 from leastwork.runtime import Progress, Watching
 
+_SINGULAR = 1e-12  # the least eigenvalue, at a unit diagonal, that rounding leaves meaningful
+
 
 def friction(model: Model, u: Point, *, progress: Progress = None) -> Array:
     """The friction tensor: shape (..., m, m) for control points of shape (..., m).
@@ -22,7 +24,7 @@ def friction(model: Model, u: Point, *, progress: Progress = None) -> Array:
     """
     at = _inspected(model, u)
     with Watching(progress) as watcher:
-        return model._metric.friction(at, watcher)
+        return model.native_metric.friction(at, watcher)
 
 
 def friction_gradient(model: Model, u: Point, *, progress: Progress = None) -> Array:
@@ -33,7 +35,7 @@ def friction_gradient(model: Model, u: Point, *, progress: Progress = None) -> A
     """
     at = _inspected(model, u)
     with Watching(progress) as watcher:
-        return model._metric.friction_gradient(at, watcher)
+        return model.native_metric.friction_gradient(at, watcher)
 
 
 def christoffel(model: Model, u: Point, *, progress: Progress = None) -> Array:
@@ -49,12 +51,12 @@ def christoffel(model: Model, u: Point, *, progress: Progress = None) -> Array:
     if at.size:
         require_independent_controls(model, at.reshape(-1, m)[:3])
     with Watching(progress) as watcher:
-        zeta = model._metric.friction(at, watcher)
-        slope = model._metric.friction_gradient(at, watcher)
+        zeta = model.native_metric.friction(at, watcher)
+        slope = model.native_metric.friction_gradient(at, watcher)
     # With a unit diagonal, the condition number does not depend on the controls' units.
     scale = np.sqrt(np.maximum(zeta.diagonal(axis1=-2, axis2=-1), np.finfo(float).tiny))[..., None]
     unit = zeta / scale / scale.swapaxes(-1, -2)
-    singular = np.linalg.eigvalsh(unit)[..., 0] < 1e-12
+    singular = np.linalg.eigvalsh(unit)[..., 0] < _SINGULAR
     if singular.any():
         raise InputError(
             f"the friction is singular to working precision at u = {at[singular][0].tolist()}, so "
@@ -67,5 +69,5 @@ def christoffel(model: Model, u: Point, *, progress: Progress = None) -> Array:
 
 def _inspected(model: Model, u: Point) -> Array:
     at = _checks.points(u, require_model(model).controls)
-    model._inspect(at)
+    model.check_points(at)
     return at

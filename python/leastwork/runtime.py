@@ -24,7 +24,7 @@ def set_num_threads(n: int | None) -> None:
     """Use `n` threads from now on. Results do not depend on the number.
 
     None restores the default: LEASTWORK_NUM_THREADS, then OMP_NUM_THREADS, then the CPUs that
-    this process may run on.
+    this process may run on, or fewer if its container or batch job has a CPU quota.
 
     >>> lw.set_num_threads(1)
     >>> lw.get_num_threads()

@@ -47,7 +47,7 @@ def test_solve_prints_and_writes_the_five_control_optimum():
     printed = run("solve", FOUR_SPIN).stdout
     assert all(part in printed for part in ("34.2849", "355.5419", "90.4%", "four_spin.png"))
     protocol = lw.load_protocol("four_spin.json")
-    assert protocol.cost == pytest.approx(34.284966, rel=2e-6)
+    assert protocol.cost == pytest.approx(34.284966, rel=1e-6)
     header, rows = table(Path("four_spin.csv").read_text())
     assert header == ["t", "h", "J_NN", "J_NNN", "K", "L"]
     assert_allclose(rows[:, 1:], protocol(rows[:, 0]))

@@ -141,6 +141,40 @@ def test_built_in_systems(write, model, u, friction):
     assert_allclose(lw.friction(read_problem_file(write(ENDS + model)).model, u), friction)
 
 
+@pytest.mark.parametrize(
+    ("unit", "kt"),
+    [
+        ("kT", 1),
+        ("kJ/mol", 2.494339),
+        ("kcal/mol", 0.5961613),
+        ("pN*nm", 4.141947),
+        ("meV", 25.852),
+    ],
+)
+def test_a_temperature_in_place_of_beta(write, unit, kt):
+    model = load_problem(write(SPIN + f'temperature = 300\nenergy_unit = "{unit}"')).model
+    assert_allclose(1 / model.beta, kt, rtol=1e-6)
+
+
+def test_a_duration_and_its_steps(write):
+    source = read_problem_file(write("duration = 3\n" + SPIN + "[solver]\nsteps = 8\nseed = 1"))
+    assert (source.problem().duration, source.steps, source.options()) == (3, 8, {"seed": 1})
+
+
+def test_temperature_as_a_control_and_a_sampled_lattice(write):
+    model = read_problem_file(write(SPIN + "temperature_control = true")).model
+    assert model.controls == ("h", "T")
+    assert_allclose(model.equilibrium([1, 2]), load_problem(write(SPIN)).model.equilibrium(0.5))
+    lattice = ENDS + 'kind = "lattice"\nshape = [32, 32]\nsolver = "sampled"'
+    source = read_problem_file(write(lattice + "\n[solver]\nmax_seconds = 5"))
+    assert (source.model.can("metric"), source.options()) == (False, {"max_seconds": 5})
+
+
+def test_starts_is_left_to_the_solver_unless_given(write):
+    assert read_problem_file(write(SPIN)).options() == {}
+    assert load_all(write(SPIN + '[solver]\nstarts = "auto"'))[1] == {"starts": "auto"}
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_problem_saved_on_windows(write, encoding):
     text = ("# Température\n" + SPIN).replace("\n", "\r\n").replace(" = ", "\u00a0= ")
@@ -159,6 +193,14 @@ def test_a_problem_saved_on_windows(write, encoding):
         (SPIN + "[bounds]\nH = [0, 1]", "did you mean 'h'"),
         (SPIN + "[bounds]\nh = 1", r"must be \[low, high\]"),
         (SPIN + "[solver]\nrtoll = 1", "did you mean 'rtol'"),
+        (SPIN + "[solver]\nstarts = 10001", "starts must be at most 10000"),
+        (SPIN + '[solver]\nstarts = "Auto"', "did you mean 'auto'"),
+        ("duration = -1\n" + SPIN, "duration must be positive"),
+        (SPIN + "duration = 1", "move it above the first header"),
+        (SPIN + "temperature_control = true\nbeta = 2", "leave beta"),
+        (SPIN + "temperature = 300", "needs an energy_unit"),
+        (SPIN + 'energy_unit = "kJ/mol"', "need a temperature"),
+        (SPIN + 'energy_unit = "kT"\nbeta = 2', "not both"),
         (SPIN + 'symmetry = "false"', "symmetry must be true or false"),
         (SPIN + "beta = true", "where a number belongs"),
         (SPIN + "beta = 0,5", "line 7: .*decimals with a point"),

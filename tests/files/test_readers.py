@@ -19,6 +19,9 @@ CSV = "-1.5,1.5,0\n0.25,-1250.75,1250.5\n0,0.003,-0.003\n"
 ROWS = CSV.splitlines()
 NAMES = ["fermé", "open", "état 3"]
 
+XVG = '# GROMACS\n@ title "x"\n@TYPE xy\n@ s0 legend "pull 1"\n@ s1 legend "pull 2"\n'
+XVG += "0.0 7 0.5\n0.1 8 -1\n0.2 9 3\n&\n"
+
 seeded = settings(
     derandomize=True,
     database=None,
@@ -116,6 +119,12 @@ def test_symmetric_matrix_market(read, form):
     assert_array_equal(dense(read("matrix", content)), MATRIX + MATRIX.T)
 
 
+def test_matrix_market_of_unsigned_integers(read):
+    for form in (np.array, sparse.coo_array):
+        content = saved(scipy.io.mmwrite, form(np.array([[0, 3], [7, 0]], np.uint32)))
+        assert_array_equal(dense(read("matrix", content)), [[0, 3], [7, 0]])
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -168,6 +177,20 @@ def test_a_guessed_code_page_is_announced_where_it_touches_a_name(read):
         ("g,f\n0,0.5\n1,-1\n2,3", {"column": "f"}, ["f"], None),
         ("n,f\n7,0.5\n8,-1\n9,3", {"labels": True}, ["f"], list("789")),
         ("x,2\na,0.5\nb,-1\nc,3", {"header": True}, ["2"], list("abc")),
+        (",0\nb,0.5\na,-1\nc,3", {}, ["0"], list("bac")),
+        ("f,g,state\n0.5,7,2\n-1,7,0\n3,7,1", {"column": "f"}, ["f"], list("201")),
+        ("a 7 0.5\nb 7 -1\nc 7 3", {"column": 3}, None, list("abc")),
+        ("#! FIELDS t f\n#! SET f 0\n5 0.5\n6 -1\n7 3", {"column": "f"}, ["f"], None),
+        (XVG, {"column": "pull 2"}, ["pull 2"], None),
+        (XVG, {"column": 3}, ["pull 2"], None),
+        ('"#1",0.5\n"#2",-1\n# a remark\n"#3",3', {}, None, ["#1", "#2", "#3"]),
+        (saved(np.save, [[7, 0.5], [8, -1], [9, 3]]), {"column": 2}, None, None),
+        (
+            saved(np.save, np.rec.fromarrays([list("abc"), [0.5, -1, 3]], names="s,f")),
+            {},
+            ["f"],
+            list("abc"),
+        ),
         (saved(np.save, [0.5, -1, 3]), {}, None, None),
         (saved(np.savez, f=[0.5, -1, 3], w=MATRIX, states=list("abc")), {}, ["f"], list("abc")),
         (saved(scipy.io.mmwrite, np.c_[[0.5, -1, 3]]), {}, None, None),
@@ -187,6 +210,8 @@ def test_values_per_state(read, content, options, names, states):
         'A "B 2" 0,5\n"B 2" A 3,0',
         "Scheme 1\nrate (1/s),To state,From state\n0.5,B 2,A\n3,A,B 2",
         ",source,target,k\n0,A,B 2,0.5\n1,B 2,A,3",
+        "# from to rate\n# fitted in May\nA,B 2,0.5\n#B 2,A,9\nB 2,A,3 # again, slowly\nEND",
+        'To state  From state  rate (1/s)\n"B 2" A 0.5\nA "B 2" 3',
         "from,to,rate,note\nA,B 2,0.5,fitted\nB 2,A,3",
     ],
 )
@@ -218,6 +243,16 @@ def test_edge_lists(read, content):
         ("matrix", "%%MatrixMarket matrix coordinate pattern general\n2 2 1\n1 2", "line 1"),
         ("matrix", "%%MatrixMarket matrix coordinate real general\n2 2 1\n0 1 1", "line 3.*from 1"),
         ("matrix", "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 1", "but 1 follow"),
+        ("matrix", "-1,250;1,250\n2;-2", "line 1: '-1,250' is ambiguous"),
+        ("matrix", "1;2;3\n" + CSV, "line 1: '1;2;3' holds numbers"),
+        ("matrix", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 1x", "line 3: '1x'"),
+        ("matrix", "%%MatrixMarket matrix coordinate real general\n2 2 1\n\n1 3 1", "line 4"),
+        ("columns", "#! FIELDS a b\n1 2\n#! FIELDS b a\n3 4", "line 3: the fields differ"),
+        ("columns", "state,f,unit\na,1,nm\nb,2,um", "units 'nm' and 'um'"),
+        ("edges", "a,b,1\nb,a,2\n#3,a,1", "line 3: .*may be a comment"),
+        ("edges", "a,b,1\nb,a,2\nb,c,1\nc;b;1", "line 4: .*other separators"),
+        ("edges", "a,b,1\nb,a,2\nleaf", "line 3: .*incomplete"),
+        ("edges", "from to mean dwell time\na b 1\nb a 2", "line 1: .*do not line up"),
         ("columns", "0,5\n1,5\n2,25", "line 1: '0,5' may be one number"),
         ("columns", "f\nNaN\n1\n2", "line 2: 'NaN'"),
         ("columns", "state,f,f\na,1,2\nb,3,4", "line 1: give each column a heading of its own"),
@@ -277,6 +312,14 @@ HAZARDS = {
     "market states": (
         "%%MatrixMarket matrix coordinate real general\n1000000000 1000000000 1\n1 1 1",
         "line 2: the header claims 1,000,000,000 states",
+    ),
+    "market, few entries": (
+        "%%MatrixMarket matrix coordinate real general\n16777216 16777216 2\n1 2 1\n2 1 1",
+        "16,777,216 states, which 2 entries cannot connect",
+    ),
+    "sparse, few entries": (
+        saved(sparse.save_npz, sparse.coo_array(([1.0], ([0], [1])), shape=(1 << 24, 1 << 24))),
+        "cannot connect",
     ),
     "market entries": ("%%MatrixMarket matrix array real general\n1000000 1000000\n1", "1 follow"),
     "lines": ("\n" * 2_000_001, "2,000,000 lines"),

@@ -67,7 +67,7 @@ def test_friction_and_gradient_match_the_oracle(model):
 @pytest.mark.parametrize("name", ["list", "forces"])
 def test_power_hessian_matches_differences(name):
     def record(z):
-        return MODELS[name]._metric.power(z[:2], z[2:], hessian=True)[0]
+        return MODELS[name].native_metric.power(z[:2], z[2:], hessian=True)[0]
 
     at = np.array([0.3, -0.7, 1.0, 0.4])
     gradient = oracle.differences(lambda z: z[2:] @ exact_friction(z[:2]) @ z[2:], at)

@@ -123,7 +123,7 @@ def test_four_by_four_friction(symmetry):
 
 def test_four_by_four_geodesic():
     protocol = lw.geodesic(lw.ising_lattice((4, 4)), (-0.5, 0.5), (0.5, 0.5))
-    assert_allclose(protocol.cost, 124.765, rtol=1e-5)
+    assert_allclose(protocol.cost, 124.7641, rtol=1e-5)
     assert abs(protocol(0.5)[1]) < 0.1
 
 
@@ -131,14 +131,14 @@ def test_the_example_on_a_smaller_torus(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["lattice_5x5.py", "4"])
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "lattice_5x5.py"))
-    assert_allclose(lw.load_protocol("lattice_4x4.json").cost, 124.765, rtol=1e-4)
+    assert_allclose(lw.load_protocol("lattice_4x4.json").cost, 124.7641, rtol=1e-4)
 
 
 def test_a_matrix_free_geodesic_is_the_lumped_one():
     ends = (-0.5, 0.5), (0.5, 0.5)
     free = lw.ising_lattice((3, 3), symmetry=False, solver="iterative")
     expected = lw.geodesic(lw.ising_lattice((3, 3)), *ends).cost
-    assert_allclose(lw.geodesic(free, *ends).cost, expected, rtol=2e-6)
+    assert_allclose(lw.geodesic(free, *ends).cost, expected, rtol=1e-6)
 
 
 def test_a_used_model_pickles_small():

@@ -16,7 +16,7 @@ def field(n):
 
 
 def lumped_states(model):
-    return _core.state_count(model._reduced_system)
+    return _core.state_count(model.reduced_system)
 
 
 def group_order(model):
@@ -113,8 +113,8 @@ def test_results_per_state_are_those_of_the_full_system():
 
 
 def test_a_small_group_on_many_spins_is_left_unused():
-    assert lw.ising_lattice(24, periodic=False)._matrix_free
-    assert not lw.ising_lattice(24)._matrix_free
+    assert lw.ising_lattice(24, periodic=False).matrix_free
+    assert not lw.ising_lattice(24).matrix_free
 
 
 def test_redundant_controls_are_named_without_visiting_the_states():
@@ -131,8 +131,8 @@ def eight_gigabytes(monkeypatch):
 @pytest.mark.usefixtures("eight_gigabytes")
 class TestRefusals:
     def test_forty_spins(self):
-        with pytest.raises(lw.InputError, match=r"40 spins needs about .* TB.*at most 30"):
-            lw.spin_model(40, {"h": field(40)})
+        with pytest.raises(lw.InputError, match=r"40 spins have 2\^40.*sampled.*at most 30"):
+            lw.spin_model(40, {"h": field(40)}, solver="iterative")
 
     @pytest.mark.parametrize("solver", ["dense", "sparse"])
     def test_a_direct_solver_on_twenty(self, solver):

@@ -196,7 +196,7 @@ def test_bad_requests_name_their_cause(ax):
         (lambda: lw.plot.control_map(four_spin(*FIVE)[0]), "two controls"),
         (lambda: lw.plot.control_map(model), "limits for both"),
         (lambda: lw.plot.control_map(model, protocol, quantity="times"), "did you mean 'time'"),
-        (lambda: lw.plot.control_map(model, protocol, limits={"h": (1, 0)}), "low, high"),
+        (lambda: lw.plot.control_map(model, protocol, limits={"h": (1, 0)}), "low <= high"),
     ]:
         with pytest.raises(lw.InputError, match=message):
             call()

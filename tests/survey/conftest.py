@@ -1,17 +1,8 @@
 import pytest
 
-from leastwork.survey import task
+import surveys
 
 
 @pytest.fixture
 def solves(monkeypatch):
-    """The arguments of every solve in this process."""
-    calls = []
-    geodesic = task.geodesic
-
-    def counted(model, **arguments):
-        calls.append(arguments)
-        return geodesic(model, **arguments)
-
-    monkeypatch.setattr(task, "geodesic", counted)
-    return calls
+    return surveys.spy_on_solves(monkeypatch)

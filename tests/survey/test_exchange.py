@@ -8,8 +8,8 @@ import oracle
 import surveys
 import systems
 from leastwork.survey import load_search
-from leastwork.survey.entry import entries_of
-from leastwork.survey.families import families
+from leastwork.survey.search.entry import entries_of
+from leastwork.survey.search.families import families
 
 RING = [(x, (x + 1) % 6) for x in range(6)]
 ANGLE = np.arange(6) * np.pi / 3
@@ -67,7 +67,7 @@ def test_a_minimum_is_handed_to_a_set_in_other_units(backward):
     mixed = lw.Problem(lw.spin_model(4, controls, fixed), *ends)
     subsets = surveys.problems([("h_diagonals", "none", "none", "none")])
     result = lw.search(subsets | {"mixed": mixed}, starts=1)
-    assert result["mixed"].cost == pytest.approx(surveys.TABLE[ROWS_L], rel=3e-6)
+    assert result["mixed"].cost == pytest.approx(surveys.TABLE[ROWS_L], rel=1e-6)
     assert result["mixed"]([0, 1]).tolist() == ends
     assert result.rows[0].used == 3
 
@@ -125,7 +125,7 @@ def test_large_spin_models_are_related_without_listing_their_states():
     }
     (family,) = families(entries_of(problems))
     assert len(family.action.every) == 96
-    assert all("_landscape" not in vars(problem.model) for problem in problems.values())
+    assert all("state_landscape" not in vars(problem.model) for problem in problems.values())
 
 
 def test_a_sweep_is_paired_only_with_its_reversal():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import leastwork as lw
-from leastwork.survey.fingerprint import fingerprint
+from leastwork.survey.store.fingerprint import fingerprint
 
 # Each program defines f, and depends on VALUE in another way.
 PROGRAMS = {
@@ -111,7 +111,9 @@ def test_every_argument_of_a_model_counts():
 
 def test_fingerprints_are_the_same_in_another_process(monkeypatch):
     program = "import numpy as np\np = {'a', 'b', 'c'}\ndef f(x): return np.exp(x) * (x in p)"
-    script = f"{program}\nfrom leastwork.survey.fingerprint import *\nprint(fingerprint(f).whole)"
+    script = (
+        f"{program}\nfrom leastwork.survey.store.fingerprint import *\nprint(fingerprint(f).whole)"
+    )
     monkeypatch.setenv("PYTHONHASHSEED", "7")
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == whole(
         program, 0

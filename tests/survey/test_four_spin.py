@@ -22,7 +22,7 @@ def paper():
 
 def test_the_papers_counts(paper):
     assert {name: p.cost for name, p in paper.items()} == pytest.approx(
-        {name: TABLE[name] for name in PAPER}, rel=3e-6
+        {name: TABLE[name] for name in PAPER}, rel=1e-6
     )
     assert len(paper.groups) == 42
     assert all(len({TABLE[name] for name in group}) == 1 for group in paper.groups)
@@ -36,7 +36,7 @@ def test_the_papers_counts(paper):
 def test_every_row_is_reached_in_any_order(seed, starts):
     sets = random.Random(seed).sample(list(TABLE), len(TABLE))
     result = lw.search(surveys.problems(sets), seed=seed, starts=starts)
-    assert {name: p.cost for name, p in result.items()} == pytest.approx(TABLE, rel=3e-6)
+    assert {name: p.cost for name, p in result.items()} == pytest.approx(TABLE, rel=1e-6)
     assert len(result.groups) == len(set(TABLE.values()))
     authors = [row for row in result.rows if row.name[2] != "K_columns"]
     assert sum((row.controls, row.used) == (5, 4) for row in authors) == 18
@@ -67,3 +67,10 @@ def test_costs_are_those_of_the_curves_returned(paper):
         true_cost = oracle.cost(systems.four_spin_oracle(*name).friction, protocol, order=6)
         assert protocol.cost == pytest.approx(true_cost, rel=1e-7)
         assert protocol.error <= 1e-6
+
+
+def test_the_survey_with_the_authors_k_cross():
+    """One of its minima is reached only from the optimum of a subset of a subset."""
+    expected = {name: cost for name, cost in TABLE.items() if name[2] != "K_columns"}
+    result = lw.search(surveys.problems(expected))
+    assert {name: p.cost for name, p in result.items()} == pytest.approx(expected, rel=1e-6)

@@ -15,8 +15,8 @@ import leastwork as lw
 import surveys
 import systems
 from leastwork.survey import load_search
-from leastwork.survey.store import Store
-from leastwork.survey.task import Task
+from leastwork.survey.execution.task import Task
+from leastwork.survey.store.solves import Store
 
 TESTS = Path(__file__).parents[1]
 

@@ -3,7 +3,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 import pytest
 
-from leastwork.survey.symmetry import MOST_SYMMETRIES, Symmetry, labels, symmetries
+from leastwork.survey.search.symmetry import MOST_SYMMETRIES, Symmetry, labels, symmetries
 
 
 def exchanged(terms):

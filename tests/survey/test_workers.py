@@ -6,7 +6,6 @@ import pickle
 import threading
 from concurrent.futures import (
     BrokenExecutor,
-    Executor,
     Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
@@ -17,7 +16,10 @@ import pytest
 
 import leastwork as lw
 import surveys
-from leastwork.survey import task, workers
+from leastwork.survey.execution import task
+from leastwork.survey.execution.cluster import _unpack
+from leastwork.survey.execution.pool import _SMALL_BYTES
+from surveys import Remote
 
 
 def mixed_problems():
@@ -30,7 +32,7 @@ def sweep(count):
     x = np.linspace(-1, 1, 60)
     edges = [(i, j) for j in range(60) for i in range(j)]
     model = lw.jump_model(x**2, edges, {"tilt": x})
-    assert len(pickle.dumps(model)) > workers._SMALL_BYTES
+    assert len(pickle.dumps(model)) > _SMALL_BYTES
     return {k: lw.Problem(model, 0, 1 + k / count) for k in range(count)}
 
 
@@ -45,19 +47,6 @@ def client():
     distributed = pytest.importorskip("distributed")
     with surveys.local_cluster(2) as cluster, distributed.Client(cluster) as client:
         yield client
-
-
-class Remote(Executor):
-    """Runs each task at once, after the trip through pickle that another process would need."""
-
-    def __init__(self):
-        self.sent = []
-
-    def submit(self, function):
-        self.sent.append(pickle.dumps(function))
-        future = Future()
-        future.set_result(pickle.loads(self.sent[-1])())
-        return future
 
 
 @pytest.mark.parametrize("threads", [2, 5])
@@ -76,7 +65,7 @@ def test_a_process_pool(expected):
 def test_a_large_model_is_sent_once_to_a_worker():
     executor = Remote()
     assert len(lw.search(sweep(40), executor=executor)) == 40
-    assert sum(len(message) > workers._SMALL_BYTES for message in executor.sent) == 1
+    assert sum(len(message) > _SMALL_BYTES for message in executor.sent) == 1
 
 
 def test_a_worker_uses_one_thread(monkeypatch):
@@ -108,7 +97,7 @@ def test_an_interruption_stops_the_solves_under_way():
     endless = surveys.problems(surveys.SMALL[:1])
     lw.set_num_threads(2)
     with pytest.raises(KeyboardInterrupt):
-        lw.search(endless | quick, starts=10**9, progress=interrupt)
+        lw.search(endless | quick, starts=10**4, progress=interrupt)
     assert not [thread for thread in threading.enumerate() if "leastwork" in thread.name]
 
 
@@ -141,7 +130,7 @@ def test_dask_receives_a_model_once(client, monkeypatch):
 
     monkeypatch.setattr(client, "submit", spy)
     assert len(lw.search(sweep(10), executor=client.get_executor())) == 10
-    assert submitted.count(workers._unpack) == 1
+    assert submitted.count(_unpack) == 1
 
 
 def test_a_lost_dask_worker_loses_nothing(client):

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from leastwork import __version__
-from leastwork.cli import friction, plot, search, solve
+from leastwork.cli import estimate, friction, optimize, plot, search, simulate, solve
 from leastwork.cli.console import echo, printable
 from leastwork.errors import ConvergenceError, InputError
 
@@ -73,6 +73,9 @@ def main() -> None:
 
 
 main.add_command(solve.solve)
+main.add_command(optimize.optimize)
 main.add_command(friction.friction)
+main.add_command(estimate.estimate)
 main.add_command(search.search)
 main.add_command(plot.plot)
+main.add_command(simulate.simulate)

@@ -28,6 +28,21 @@ PLOT_FORMATS = ("png", "pdf", "svg")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
+def _starts(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    try:
+        return text if text is None or text == "auto" else int(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a whole number nor auto.") from None
+
+
+starts_option = click.option(
+    "--starts",
+    metavar="N|auto",
+    callback=_starts,
+    help="A number of starts, or auto, the default, which looks for the lowest minimum.",
+)
+
+
 def printable(text: object) -> str:
     """`text` on one line, with whatever could steer a terminal spelt out as an escape."""
     words = str(text)

@@ -17,6 +17,7 @@ from leastwork.cli import console
 from leastwork.cli.console import echo, printable
 from leastwork.errors import InputError
 from leastwork.files.problem import ProblemFile, read_problem_file
+from leastwork.sampling.friction import sample_friction
 
 MOST_POINTS = 1_000_000
 _BYTES_PER_NUMBER = 250  # as a Python float, and then as text
@@ -39,14 +40,22 @@ _BYTES_PER_NUMBER = 250  # as a Python float, and then as text
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="CSV", help="Write the table to this file."
 )
+@click.option("--rtol", default=0.02, help="Relative error of a sampled friction.  [default: 0.02]")
+@click.option("--seed", default=0, help="Seed of a sampled friction.  [default: 0]")
 @console.json_option
 def friction(
-    file: Path, at: Sequence[str], grid: Sequence[str], out: Path | None, as_json: bool
+    file: Path,
+    at: Sequence[str],
+    grid: Sequence[str],
+    out: Path | None,
+    rtol: float,
+    seed: int,
+    as_json: bool,
 ) -> None:
     """Give the friction tensor of the model in FILE.
 
     A control that is not set stays at its value in the file's start point. A point prints as a
-    matrix, and a grid as CSV with one row per point.
+    matrix, and a grid as CSV with one row per point. A sampled model also gives standard errors.
     """
     source = read_problem_file(file)
     controls = source.model.controls
@@ -55,19 +64,28 @@ def friction(
         if out.suffix.lower() not in (".csv", ".txt", ""):
             raise InputError(f"--out writes CSV, so it cannot be {out}; for JSON, redirect --json")
         console.prepare_outputs([out], source.inputs)
-    zeta = geometry.friction(source.model, points)
+    if source.model.can("metric"):
+        tensors = {"friction": geometry.friction(source.model, points)}
+    else:
+        estimate = sample_friction(source.model, points, rtol=rtol, seed=seed)
+        tensors = {"friction": estimate.value, "error": estimate.error}
     if out:
-        write_atomically(out, _table(controls, points, zeta))
+        write_atomically(out, _table(controls, points, tensors))
     if as_json:
-        console.echo_json({"controls": controls, "u": points.tolist(), "friction": zeta.tolist()})
+        arrays = {key: array.tolist() for key, array in ({"u": points} | tensors).items()}
+        console.echo_json({"controls": controls, **arrays})
     elif out:
         echo(f"written  {printable(out)}")
     elif grid:
-        echo(_table(list(map(printable, controls)), points, zeta).replace("\r\n", "\n").rstrip())
+        echo(_table(list(map(printable, controls)), points, tensors).replace("\r\n", "\n").rstrip())
     else:
         values = (f"{name} = {value:g}" for name, value in zip(controls, points, strict=True))
         echo(printable(f"friction at {', '.join(values)}"))
-        rows = [[name, *map("{:.10g}".format, zeta[i])] for i, name in enumerate(controls)]
+        cell = "{:.5g} +- {:.2g}" if "error" in tensors else "{:.10g}"
+        rows = [
+            [name, *map(cell.format, *(tensor[i] for tensor in tensors.values()))]
+            for i, name in enumerate(controls)
+        ]
         console.echo_table([["", *controls], *rows])
 
 
@@ -131,9 +149,10 @@ def _axis(text: str, where: str) -> Array:
     return np.linspace(low, high, count)
 
 
-def _table(controls: Sequence[str], points: Array, zeta: Array) -> str:
-    """The controls and the upper triangle of the tensor, for each point."""
+def _table(controls: Sequence[str], points: Array, tensors: dict[str, Array]) -> str:
+    """The controls and the upper triangle of each tensor, for each point."""
     i, j = np.triu_indices(len(controls))
-    entries = [f"friction[{controls[a]}][{controls[b]}]" for a, b in np.c_[i, j].tolist()]
-    rows = np.concatenate([points, zeta[..., i, j]], axis=-1).reshape(-1, len(controls) + len(i))
-    return csv_text([[*controls, *entries], *rows.tolist()])
+    pairs = [f"[{controls[a]}][{controls[b]}]" for a, b in np.c_[i, j].tolist()]
+    header = [*controls, *(key + pair for key in tensors for pair in pairs)]
+    rows = np.concatenate([points, *(tensor[..., i, j] for tensor in tensors.values())], axis=-1)
+    return csv_text([header, *rows.reshape(-1, len(header)).tolist()])

@@ -9,7 +9,8 @@ import click
 from leastwork import _checks
 from leastwork.cli import console
 from leastwork.errors import InputError
-from leastwork.protocols.protocol import Protocol, load_protocol
+from leastwork.paths.path import ControlPath
+from leastwork.paths.protocol import load_protocol
 from leastwork.survey import load_search
 
 
@@ -53,7 +54,7 @@ def plot(
         console.echo(console.printable(f"written  {', '.join(map(str, images))}"))
 
 
-def save_protocol_plot(protocol: Protocol, duration: float | None, image: Path) -> Path:
+def save_protocol_plot(protocol: ControlPath, duration: float | None, image: Path) -> Path:
     from leastwork import plot as plots
 
     console.save_plot(lambda ax: plots.protocol(protocol, duration=duration, ax=ax), image)
@@ -70,9 +71,9 @@ def _is_search(path: Path) -> bool:
 def _plot_search(
     path: Path, problem: str | None, duration: float | None, image: Path
 ) -> list[Path]:
-    from leastwork import plot as plots
-
     found = load_search(path)
+    from leastwork import plot as plots  # after the reading, so that a bad file is refused quickly
+
     if problem in found.failures:
         raise InputError(f"{problem!r} has no protocol, as it failed: {found.failures[problem]}")
     if problem is not None:

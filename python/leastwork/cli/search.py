@@ -17,11 +17,12 @@ from leastwork.cli.console import (
     prepare_outputs,
     printable,
     save_plot,
+    starts_option,
 )
 from leastwork.errors import InputError
-from leastwork.survey import driver
 from leastwork.survey.file import read_survey
 from leastwork.survey.result import RESULTS_FILE, SUMMARY_FILE, SearchResult, reason
+from leastwork.survey.search import driver
 
 _PLOTS = ("costs.png", "controls.png")
 _FAILURES_SHOWN = 20
@@ -36,9 +37,13 @@ _FAILURES_SHOWN = 20
     help="Keep the results and plots here. Run again to finish an interrupted search.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@click.option("--rtol", type=float, help="Relative tolerance of each cost.  [default: 1e-6]")
+@click.option(
+    "--rtol",
+    type=float,
+    help="Relative tolerance of each cost.  [default: 1e-6; with a duration 1e-5; sampled 0.01]",
+)
 @click.option("--seed", type=int, help="Seed of the random starts.  [default: 0]")
-@click.option("--starts", type=int, help="Starts for each problem.  [default: 8]")
+@starts_option
 @click.option(
     "--top", type=click.IntRange(0), metavar="N", help="Print only the N cheapest problems."
 )
@@ -67,7 +72,8 @@ def search(
         save_plot(lambda ax: plots.search_controls(result, ax=ax), out / _PLOTS[1])
     if as_json:
         failed = [{"name": name, "reason": reason(e)} for name, e in result.failures.items()]
-        solved = [row._asdict() for row in result.rows[:top]]
+        timings = result.timings
+        solved = [row._asdict() | timings.get(row.name, {}) for row in result.rows[:top]]
         echo_json({"solved": solved, "failed": failed, "distinct": len(result.groups)})
     else:
         _report(result, top, out)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import warnings
 import zipfile
 import zlib
@@ -36,20 +37,30 @@ def require_state_count(n: int) -> None:
         )
 
 
+def require_enough_entries(n: int, count: int) -> None:
+    if 2 * count < n:
+        raise InputError(
+            f"the header claims {n:,} states, which {count:,} entries cannot connect; correct it"
+        )
+
+
 def read_npy(stream: IO[bytes], size: int, budget: int = MOST_BYTES) -> NDArray[Any]:
-    """The array in a stream of `size` bytes."""
+    """The array in a stream of `size` bytes. NumPy reads it, once its header has been checked."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about files from Python 2
             old = np.lib.format.read_magic(stream) == (1, 0)
             read = (
                 np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
             )
-            shape, fortran_order, dtype = read(stream)
+            shape, _, dtype = read(stream)
     except Exception:  # NumPy lets through whatever parsing the header raises
         raise InputError("the array's header is damaged; save it again with numpy.save") from None
-    if dtype.kind not in "fiubUS" or not dtype.itemsize:
+    parts = [dtype[name] for name in dtype.names] if dtype.names else [dtype]
+    if any(part.kind not in "fiubUS" or not part.itemsize for part in parts):
         holds = (
-            "pickled objects, which are never loaded" if dtype.hasobject else f"the type {dtype}"
+            "pickled objects, which are never loaded"
+            if dtype.hasobject
+            else f"the type {dtype!s:.100}"
         )
         raise InputError(f"the array holds {holds}; save plain real numbers")
     count = math.prod(shape)
@@ -58,12 +69,20 @@ def read_npy(stream: IO[bytes], size: int, budget: int = MOST_BYTES) -> NDArray[
             f"the header claims an array of shape {shape!s:.60}, which the file's {size:,} bytes "
             "do not hold; it is cut short or damaged, so save it again"
         )
-    if max((count, *shape)) * max(dtype.itemsize, 8) > budget:
+    if max((count, *shape)) * max(dtype.itemsize, 8 * len(parts)) > budget:
         raise _too_large()
-    data = stream.read(count * dtype.itemsize)
-    if len(data) < count * dtype.itemsize:
-        raise InputError("the array is cut short; save it again")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
+    stream.seek(0)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.read_array(stream, allow_pickle=False)
+    except ValueError:
+        raise InputError("the array is cut short or damaged; save it again") from None
+    for part in [array[name] for name in dtype.names] if dtype.names else [array]:
+        if part.dtype.kind == "U":  # NumPy does not check that these are characters
+            codes = np.frombuffer(part.tobytes(), part.dtype.str[0] + "u4")
+            if codes.max(initial=0) > sys.maxunicode:
+                raise InputError("the array's text is damaged; save it again")
+    return array
 
 
 def read_npz(stream: IO[bytes]) -> dict[str, NDArray[Any]]:
@@ -108,6 +127,7 @@ def sparse_matrix(arrays: Mapping[str, NDArray[Any]]) -> Any:
         form = str(arrays["format"].astype(str).item())
         rows, columns = map(int, arrays["shape"])
         require_state_count(max(rows, columns))
+        require_enough_entries(max(rows, columns), arrays["data"].size)
         if form == "coo" and "coords" in arrays:
             indices = tuple(arrays["coords"])
         else:

@@ -19,10 +19,12 @@ from leastwork import _checks
 from leastwork._output import FilePath
 from leastwork.errors import InputError
 from leastwork.files import binary, tables
+from leastwork.files.cells import DELIMITERS, Dialect
 from leastwork.files.document import check_keys, typed
+from leastwork.files.edge_lists import EdgeList, read_edges
 from leastwork.files.market import is_matrix_market, read_matrix_market
-from leastwork.files.sheet import DELIMITERS, Dialect, read_sheet
-from leastwork.files.tables import Columns, EdgeList, Matrix
+from leastwork.files.sheet import read_sheet
+from leastwork.files.tables import Columns, Matrix
 from leastwork.files.text import MIB, Text, decode, located, read_at_most
 
 MOST_TEXT_BYTES = 64 * MIB
@@ -31,7 +33,10 @@ Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Content: TypeAlias = Text | Arrays
 T = TypeVar("T")
 
-_KEYS = ("file", "array", "column", "columns", *(f.name for f in dataclasses.fields(Dialect)))
+_DIALECT_KEYS = tuple(f.name for f in dataclasses.fields(Dialect))
+_RATE_KEYS = ("rate", "reverse")
+_KEYS = ("file", "array", "column", "columns", *_DIALECT_KEYS)
+_MOST_ZEROS = 1 << 22  # in a sparse table of forces, which is made dense
 _UNNAMED = "arr_0"  # what numpy.savez calls an array without a name
 
 
@@ -41,7 +46,8 @@ class Reference:
 
     path: Path
     dialect: Dialect
-    wanted: tuple[str, ...] | None  # columns or arrays
+    wanted: tuple[str | int, ...] | None  # arrays, or columns by heading or number from 1
+    rates: tuple[str | int | None, ...] = (None, None)  # the columns of an edge's two rates
 
 
 def is_reference(value: object) -> bool:
@@ -59,16 +65,18 @@ class DataFiles:
 
     def reference(self, value: Any, where: str) -> Reference:
         """From a path, or from a table with `file` and the options of the reader."""
-        table = check_keys({"file": value} if isinstance(value, str) else value, where, _KEYS)
-        options = {key: table[key] for key in _KEYS[4:] if key in table}
+        known = (*_KEYS, *_RATE_KEYS) if where == "edges" else _KEYS
+        table = check_keys({"file": value} if isinstance(value, str) else value, where, known)
+        options = {key: table[key] for key in _DIALECT_KEYS if key in table}
         for key, option in options.items():
             typed(option, f"{where}.{key}", bool if key in ("header", "labels") else str)
         _checks.choice(options.get("delimiter", ","), f"{where}.delimiter", DELIMITERS)
         _checks.choice(options.get("decimal", "."), f"{where}.decimal", (".", ","))
         wanted = typed(table.get("columns", []), f"{where}.columns", list)
         wanted = wanted + [table[key] for key in ("array", "column") if key in table]
-        names = tuple(typed(name, f"a column or array of {where}", str) for name in wanted)
-        return Reference(self._find(table["file"], where), Dialect(**options), names or None)
+        names = tuple(_column(name, f"a column or array of {where}") for name in wanted)
+        rates = tuple(_column(table[k], f"{where}.{k}") if k in table else None for k in _RATE_KEYS)
+        return Reference(self._find(table["file"], where), Dialect(**options), names or None, rates)
 
     def matrix(self, reference: Reference) -> Matrix:
         return self._read(_matrix, reference)
@@ -104,6 +112,12 @@ class DataFiles:
         return self._results[reader, reference]
 
 
+def _column(value: Any, where: str) -> str | int:
+    return (
+        value if isinstance(value, str) else _checks.integer(value, f"{where}, unless a name,", 1)
+    )
+
+
 def _content(reference: Reference) -> Content:
     """The first bytes tell the format; the file's suffix does not matter."""
     remedy = "save the data as .npy or .npz"
@@ -111,7 +125,7 @@ def _content(reference: Reference) -> Content:
         magic = stream.read(6)
         stream.seek(0)
         if magic == b"\x93NUMPY":
-            return {_UNNAMED: binary.read_npy(stream, reference.path.stat().st_size)}
+            return _by_field(binary.read_npy(stream, reference.path.stat().st_size))
         if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return binary.read_npz(stream)
         if magic.startswith(b"\x1f\x8b"):
@@ -125,14 +139,23 @@ def _content(reference: Reference) -> Content:
     return decode(data, reference.dialect.encoding)
 
 
+def _by_field(array: NDArray[Any]) -> Arrays:
+    """The fields of a structured array. One that is text names the states."""
+    fields = array.dtype.names or ()
+    texts = [name for name in fields if array.dtype[name].kind in "US" or name == "state"]
+    return {("states" if [name] == texts else name): array[name] for name in fields} or {
+        _UNNAMED: array
+    }
+
+
 def _matrix(content: Content, reference: Reference) -> Matrix:
     if not isinstance(content, Text):
         if binary.is_sparse(content):
-            return Matrix(binary.sparse_matrix(content))
+            return Matrix(_connectable(binary.sparse_matrix(content)))
         values = _one_array(content, reference, 2)
         return Matrix(values, _stored_states(content, len(values)))
     if is_matrix_market(content.content):
-        return Matrix(read_matrix_market(content.content, reference.dialect.decimal))
+        return Matrix(_connectable(read_matrix_market(content.content, reference.dialect.decimal)))
     matrix = tables.read_matrix(read_sheet(content.content, reference.dialect, 2))
     _warn_about(content, matrix.states or [], reference)
     return matrix
@@ -147,7 +170,11 @@ def _columns(content: Content, reference: Reference) -> Columns:
     if isinstance(content, Text):
         values = read_matrix_market(content.content, reference.dialect.decimal)
         if not isinstance(values, np.ndarray):
-            _require_few_values(values.shape)
+            if values.shape[0] * values.shape[1] > values.nnz + _MOST_ZEROS:
+                raise InputError(
+                    f"the header claims a table of shape {values.shape} for {values.nnz:,} "
+                    "entries; correct it, or save the table as .npy"
+                )
             values = values.toarray()
         content = {_UNNAMED: values}
     if content.keys() - {"states"} == {_UNNAMED}:
@@ -155,8 +182,12 @@ def _columns(content: Content, reference: Reference) -> Columns:
         if values.ndim not in (1, 2) or not values.size:
             raise InputError(f"the array has shape {values.shape}; give one row per state")
         values = values.reshape(-1, 1) if 1 in values.shape or values.ndim == 1 else values
+        numbers = [k for k in reference.wanted or () if isinstance(k, int)]
+        for k in (k for k in numbers if k > values.shape[1]):
+            raise InputError(f"there is no column {k}; the array has {values.shape[1]}")
+        values = values[:, [k - 1 for k in numbers]] if numbers else values
         return Columns(values, None, _stored_states(content, len(values)))
-    names = list(reference.wanted or _candidates(content, 1))
+    names = [str(name) for name in reference.wanted or _candidates(content, 1)]
     arrays = [_checks.finite_array(_named(content, name, 1), f"array {name!r}") for name in names]
     if len({len(array) for array in arrays}) != 1:
         raise InputError("the file must hold arrays of one number per state; pick them by name")
@@ -167,9 +198,12 @@ def _edges(content: Content, reference: Reference) -> EdgeList:
     if isinstance(content, Text):
         if is_matrix_market(content.content):
             raise InputError("this is a matrix, not a list of edges; use kind = 'rate_matrix'")
-        edges = tables.read_edges(read_sheet(content.content, reference.dialect, 3))
+        sheet = read_sheet(content.content, reference.dialect, 3)
+        edges = read_edges(sheet, reference.wanted, reference.rates)
         _warn_about(content, [state for pair in edges.pairs for state in pair], reference)
         return edges
+    if reference.rates != (None, None):
+        raise InputError("rate and reverse pick columns of a text file; leave them out")
     rows = _checks.finite_array(_one_array(content, reference, 2), "the array")
     if rows.shape[1] < 2 or np.any(rows[:, :2] % 1):
         raise InputError("each row of the array must begin with the numbers of two states")
@@ -181,9 +215,11 @@ def _warn_about(text: Text, names: list[str], reference: Reference) -> None:
     text.warn_about(names, f"give the encoding of {reference.path}, or save it as UTF-8")
 
 
-def _require_few_values(shape: tuple[int, int]) -> None:
-    if 8 * shape[0] * shape[1] > binary.MOST_BYTES:
-        raise InputError(f"a table of shape {shape} is too large; give one column per control")
+def _connectable(matrix: Any) -> Any:
+    """The matrix, unless a sparse one has too few entries for the states that its header claims."""
+    if not isinstance(matrix, np.ndarray):
+        binary.require_enough_entries(max(matrix.shape), matrix.nnz)
+    return matrix
 
 
 def _candidates(arrays: Arrays, ndim: int) -> list[str]:
@@ -199,7 +235,7 @@ def _named(arrays: Arrays, name: str, ndim: int) -> NDArray[Any]:
 
 
 def _one_array(arrays: Arrays, reference: Reference, ndim: int) -> NDArray[Any]:
-    names = reference.wanted or _candidates(arrays, ndim) or list(arrays)
+    names = [str(name) for name in reference.wanted or _candidates(arrays, ndim) or arrays]
     if len(names) > 1:
         raise InputError(
             f"the file holds the arrays {_checks.listing(map(repr, names))}; pick one, "

@@ -1,22 +1,33 @@
-"""Reads the Matrix Market format, with the same numbers and messages as the other text files."""
+"""Reads the Matrix Market format: sizes and spelling are checked here, and SciPy does the rest.
+
+SciPy's parser stops at the first character that it does not know, so it would read 1,5 and 1D-3
+as 1. Entries that are not plain numbers are therefore written out anew before it sees them.
+"""
 
 from __future__ import annotations
 
+import io
 import re
 from typing import Any
 
 import numpy as np
 
-from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.files.binary import require_state_count
+from leastwork.files.cells import split_lines
 from leastwork.files.numbers import parse_numbers
-from leastwork.files.sheet import split_lines
 from leastwork.files.text import located
 
 _BANNER = re.compile(
-    r"%+matrixmarket matrix (coordinate|array) (?:real|double|integer) (general|symmetric)"
+    r"%+matrixmarket matrix (coordinate|array) "
+    r"(?:real|double|(?:unsigned-)?integer) (general|symmetric)"
 )
+_VALUE = r"-?[0-9]{1,30}+(?:\.[0-9]*+)?+(?:[eE][-+]?[0-9]{1,2}+)?+"  # too short to overflow
+_INDEX = r"[0-9]{1,9}+[ \t]++"
+_PLAIN = {
+    True: re.compile(rf"(?:{_INDEX}{_INDEX}{_VALUE}\n)*+"),
+    False: re.compile(rf"(?:{_VALUE}\n)*+"),
+}
 
 
 def is_matrix_market(text: str) -> bool:
@@ -25,42 +36,47 @@ def is_matrix_market(text: str) -> bool:
 
 def read_matrix_market(text: str, decimal: str | None) -> Any:
     """A sparse matrix for the coordinate layout, and a dense one for the array layout."""
-    lines = ((k, line.split()) for k, line in enumerate(split_lines(text), 1) if line.strip())
-    number, words = next(lines)
-    banner = _BANNER.fullmatch(" ".join(words).lower())
+    from scipy.io import mmread
+
+    lines = [line.strip() for line in split_lines(text)]
+    first = next(k for k, line in enumerate(lines, 1) if line)
+    banner = _BANNER.fullmatch(" ".join(lines[first - 1].lower().split()))
     if banner is None:
         raise InputError(
-            f"line {number}: the banner must be '%%MatrixMarket matrix', then coordinate or array, "
+            f"line {first}: the banner must be '%%MatrixMarket matrix', then coordinate or array, "
             "real or integer, and general or symmetric"
         )
     sparse, symmetric = banner[1] == "coordinate", banner[2] == "symmetric"
-    data = ((k, words) for k, words in lines if not words[0].startswith(("%", "#")))
-    number, words = next(data, (number + 1, []))
-    with located(f"line {number}"):
-        rows, columns, count = _sizes(words, sparse, symmetric)
-    entries = list(data)
-    for k, words in entries:
-        if len(words) != (3 if sparse else 1):
-            expected = "a row, a column and a value" if sparse else "one value"
-            raise InputError(f"line {k}: there are {len(words)} cells; write {expected}")
-    if len(entries) != count:
+    head, *numbers = [k for k, line in enumerate(lines, 1) if line[:1] not in "%#"] or [first]
+    with located(f"line {head}"):
+        rows, columns, count = _sizes(lines[head - 1].split(), sparse, symmetric)
+    if len(numbers) != count:
         raise InputError(
-            f"line {number}: the header announces {count:,} entries, but {len(entries):,} follow; "
+            f"line {head}: the header announces {count:,} entries, but {len(numbers):,} follow; "
             "correct it, or save the file again"
         )
-    numbers = [k for k, _ in entries]
-    values = parse_numbers([words for _, words in entries], numbers, decimal, " ")
-    if sparse:
-        return _coordinates(values, numbers, (rows, columns), symmetric)
-    if not symmetric:
-        return values.reshape(columns, rows).T
-    matrix = np.empty((rows, rows))
-    matrix[np.triu_indices(rows)] = matrix.T[np.triu_indices(rows)] = values[:, 0]
-    return matrix
+    body = "".join([lines[k - 1] + "\n" for k in numbers])
+    if decimal == "," or not _PLAIN[sparse].fullmatch(body):
+        body = _respelled([lines[k - 1].split() for k in numbers], numbers, sparse, decimal)
+    # One triangle of a sparse matrix is read as it stands, so that it can be checked.
+    layout = "coordinate real general" if sparse else f"array real {banner[2]}"
+    top = f"%%MatrixMarket matrix {layout}\n{rows} {columns}{f' {count}' * sparse}\n"
+    try:
+        matrix = mmread(io.BytesIO((top + body).encode()))
+    except (ValueError, OverflowError) as error:
+        place = re.match(r"Line (\d+)", str(error))
+        line = numbers[min(max(int(place[1]) - 3, 0), count - 1)] if place else head
+        raise InputError(
+            f"line {line}: {lines[line - 1]!r:.60} is not an entry of a {rows} x {columns} "
+            "matrix; rows and columns count from 1"
+        ) from None
+    return _mirrored(matrix, numbers) if sparse and symmetric else matrix
 
 
 def _sizes(words: list[str], sparse: bool, symmetric: bool) -> tuple[int, int, int]:
-    if len(words) != 2 + sparse or not all(re.fullmatch("0*[1-9][0-9]{0,30}", w) for w in words):
+    if len(words) != 2 + sparse or not all(
+        re.fullmatch("0{0,9}[1-9][0-9]{0,30}", w) for w in words
+    ):
         wanted = "rows, columns and entries" if sparse else "rows and columns"
         raise InputError(f"the positive numbers of {wanted} must follow the banner")
     rows, columns, *count = map(int, words)
@@ -71,23 +87,28 @@ def _sizes(words: list[str], sparse: bool, symmetric: bool) -> tuple[int, int, i
     return rows, columns, count[0] if sparse else dense
 
 
-def _coordinates(entries: Array, lines: list[int], shape: tuple[int, int], symmetric: bool) -> Any:
-    from scipy.sparse import coo_array
+def _respelled(
+    entries: list[list[str]], lines: list[int], sparse: bool, decimal: str | None
+) -> str:
+    for line, words in zip(lines, entries, strict=True):
+        if len(words) != (3 if sparse else 1):
+            expected = "a row, a column and a value" if sparse else "one value"
+            raise InputError(f"line {line}: there are {len(words)} cells; write {expected}")
+    values = parse_numbers(entries, lines, decimal, " ")
+    if not sparse:
+        return "".join(f"{value!r}\n" for value in values[:, 0].tolist())
+    for k in np.flatnonzero((values[:, :2] % 1).any(axis=1))[:1]:
+        raise InputError(f"line {lines[k]}: a row and a column must be whole numbers")
+    return "".join(f"{i:.0f} {j:.0f} {value!r}\n" for i, j, value in values.tolist())
 
-    index, value = entries[:, :2], entries[:, 2]
-    for k in np.flatnonzero(((index < 1) | (index > shape) | (index % 1 != 0)).any(axis=1))[:1]:
+
+def _mirrored(triangle: Any, lines: list[int]) -> Any:
+    row, column, value = triangle.row, triangle.col, triangle.data
+    if (row < column).any() and (row > column).any():
         raise InputError(
-            f"line {lines[k]}: ({index[k, 0]:g}, {index[k, 1]:g}) is not an entry of a "
-            f"{shape[0]} x {shape[1]} matrix; rows and columns count from 1"
+            f"line {lines[np.argmax(row < column)]}: a symmetric matrix lists one triangle, "
+            "and this one has both; write 'general' in the banner"
         )
-    row, column = index.T.astype(np.int64) - 1
-    if symmetric:
-        if (row < column).any() and (row > column).any():
-            raise InputError(
-                f"line {lines[np.argmax(row < column)]}: a symmetric matrix lists one triangle, "
-                "and this one has both; write 'general' in the banner"
-            )
-        off = row != column
-        row, column = np.r_[row, column[off]], np.r_[column, row[off]]
-        value = np.r_[value, value[off]]
-    return coo_array((value, (row, column)), shape=shape)
+    off = row != column
+    ends = np.r_[row, column[off]], np.r_[column, row[off]]
+    return type(triangle)((np.r_[value, value[off]], ends), shape=triangle.shape)

@@ -2,47 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from leastwork import _checks
 from leastwork.errors import InputError
-from leastwork.files import networks
+from leastwork.files import friction_kind, landscape_kind, networks, trace_kind
 from leastwork.files.data import DataFiles
 from leastwork.files.document import check_keys, typed
+from leastwork.files.kind import Kind
 from leastwork.files.states import number
+from leastwork.files.thermal import beta_from, unit_name
 from leastwork.models.base import Model
 from leastwork.models.builtin import harmonic_trap, quantum_dot
 from leastwork.models.lattice import ising_lattice
 from leastwork.models.spins import spin_model
+from leastwork.models.temperature import with_temperature
 
-_DYNAMICS = ("rates", "beta", "solver")
+_DYNAMICS = ("rates", "beta", "solver", "temperature_control")
 _KINETIC = ("states", "symmetrize", "load_sharing", *_DYNAMICS)
-_SWITCHES = ("symmetry", "symmetrize")
-_NUMBERS = ("beta", "lag", "h", "J", "rate", "gamma")
-
-
-class Kind(NamedTuple):
-    build: Callable[[dict[str, Any], DataFiles], Model]  # may empty the table that it is given
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
+_SWITCHES = ("symmetry", "symmetrize", "temperature_control")
+_NUMBERS = ("beta", "temperature", "lag", "h", "J", "rate")
+_THERMAL = ("temperature", "energy_unit")
 
 
 def build_model(table: Any, files: DataFiles) -> Model:
     """The model that a parsed [model] table describes. The table is left as it is."""
+    kind, arguments = kind_and_arguments(table)
+    if arguments.pop("temperature_control", False):
+        return with_temperature(kind.build(arguments, files))
+    return kind.build(arguments, files)
+
+
+def kind_and_arguments(table: Any) -> tuple[Kind, dict[str, Any]]:
+    """The kind of a parsed [model] table, and a checked copy of its other keys."""
     if "kind" not in typed(table, "[model]", dict):
         every_key = {key for kind in KINDS.values() for key in (*kind.required, *kind.optional)}
-        check_keys(table, "[model]", ["kind", *sorted(every_key)])
+        check_keys(table, "[model]", ["kind", *sorted({*every_key, *_THERMAL})])
         raise InputError(f"[model] lacks 'kind'; {_checks.suggestion('', KINDS)}")
     kind = KINDS[_checks.choice(table["kind"], "the kind of model", KINDS)]
-    check_keys(table, "[model]", ("kind", *kind.required, *kind.optional), kind.required)
+    keys = ("kind", *kind.required, *kind.optional, *_THERMAL * ("beta" in kind.optional))
+    known = tuple(dict.fromkeys(keys))
+    check_keys(table, "[model]", known, kind.required)
     arguments = {key: value for key, value in table.items() if key != "kind"}
     for key, value in arguments.items():
         if key in _SWITCHES:
             typed(value, key, bool)
         elif key in _NUMBERS:
             number(value, key)
-    return kind.build(arguments, files)
+    if arguments.get("temperature_control") and not arguments.keys().isdisjoint(
+        ("beta", *_THERMAL)
+    ):
+        raise InputError(
+            "with temperature_control, the control T is kT in the model's energy unit; "
+            "leave beta, temperature and energy_unit out"
+        )
+    if "beta" in kind.optional and not arguments.keys().isdisjoint(_THERMAL):
+        if "beta" in arguments:
+            raise InputError("give either beta, or temperature and energy_unit, but not both")
+        arguments["beta"] = beta_from(*(arguments.pop(key, None) for key in _THERMAL))
+        if "energy_unit" in kind.optional:
+            arguments["energy_unit"] = unit_name(table["energy_unit"])
+    return kind, arguments
 
 
 def spin_couplings(terms: Any, where: str) -> dict[tuple[int, ...], float]:
@@ -88,6 +108,7 @@ def _quantum_dot(table: dict[str, Any], _: DataFiles) -> Model:
 
 
 def _harmonic_trap(table: dict[str, Any], _: DataFiles) -> Model:
+    number(table.get("gamma", 1.0), "gamma")
     return harmonic_trap(**table)
 
 
@@ -108,4 +129,7 @@ KINDS = {
     "edge_list": Kind(networks.edge_list_model, ("edges", "controls"), _KINETIC),
     "quantum_dot": Kind(_quantum_dot, (), ("rate", "beta")),
     "harmonic_trap": Kind(_harmonic_trap, (), ("gamma", "beta")),
+    **trace_kind.KINDS,
+    **friction_kind.KINDS,
+    **landscape_kind.KINDS,
 }

@@ -14,19 +14,19 @@ from leastwork import _checks
 from leastwork.errors import InputError
 from leastwork.files.data import DataFiles, is_reference
 from leastwork.files.document import check_keys, typed
+from leastwork.files.edge_lists import EdgeList
 from leastwork.files.numbers import is_counting
 from leastwork.files.states import States, number, numbers, state_name
-from leastwork.files.tables import EdgeList, Matrix, plain_word
+from leastwork.files.tables import Matrix
 from leastwork.files.text import located
+from leastwork.models import headings
 from leastwork.models.base import Model
 from leastwork.models.jump import jump_model
 from leastwork.models.kinetic import from_rate_matrix, from_transition_matrix
 
-_REVERSE_WORDS = ("rev", "back", "off", "minus")
-_JUMP_COLUMNS = {
-    "attempt_rates": ("attempt", "rate", "k"),
-    "load_sharing": ("load", "shar", "theta"),
-}
+_JUMP_COLUMNS = ("attempt_rates", "load_sharing")
+_BOUND = {"bound", "complex", "on", "both", "holo", "occupied"}  # words in the names of states
+_FREE = {"unbound", "free", "off", "none", "apo", "empty"}
 
 
 def matrix_model(table: dict[str, Any], files: DataFiles) -> Model:
@@ -39,6 +39,10 @@ def matrix_model(table: dict[str, Any], files: DataFiles) -> Model:
         matrix = Matrix(numbers(typed(given, "matrix", list), "matrix"))
     if matrix.values.ndim != 2 or matrix.values.shape[0] != matrix.values.shape[1]:
         raise InputError(f"the {place} must be square, not of shape {matrix.values.shape}")
+    if matrix.convention and table.setdefault("convention", "auto") == "auto":
+        table["convention"] = matrix.convention
+    elif matrix.convention not in (None, table.get("convention")):
+        raise InputError(f"convention differs from the corner of the {place}; leave it out")
     tentative = matrix.tentative or is_counting(matrix.states or [])
     states = States(files, matrix.values.shape[0], matrix.states, tentative=tentative)
     listed = _listed_states(table)
@@ -49,6 +53,14 @@ def matrix_model(table: dict[str, Any], files: DataFiles) -> Model:
             )
         if matrix.states and not tentative and listed != matrix.states:
             raise InputError(f"states differs from the labels of the {place}; drop one of them")
+        own = matrix.states or []
+        if own and own != listed and (is_counting(own) or set(own) == set(listed)):
+            # Labels keep their meaning: as the listed names, or else as their numbers.
+            key: Any = (
+                {name: x for x, name in enumerate(listed)}.get if set(own) == set(listed) else int
+            )
+            order = np.argsort([key(label) for label in own])
+            matrix = Matrix(matrix.values[order][:, order])
         states.names, states.tentative = listed, False
     return _kinetic_model(matrix.values, states, table)
 
@@ -61,9 +73,10 @@ def edge_list_model(table: dict[str, Any], files: DataFiles) -> Model:
     listed = _listed_states(table)
     states = States(files, len(listed), listed) if listed else _states_of(edges, files)
     with place:
-        rates = _rate_columns(edges)
-        ends = _ends(edges, states)
-        jumps = np.concatenate([ends, ends[:, ::-1]][: rates.shape[1]])
+        ends, ways = _ends(edges, states), _rate_columns(edges)
+        rates = edges.values[:, [k for k in ways if k is not None]]
+        both = zip((ends, ends[:, ::-1]), ways, strict=True)
+        jumps = np.concatenate([pairs for pairs, k in both if k is not None])
         _require_distinct(jumps, edges)
         for k in np.flatnonzero((rates < 0).any(axis=1))[:1]:
             raise InputError(f"{_describe(edges, k)} has a negative rate; correct it")
@@ -184,38 +197,43 @@ def _require_distinct(jumps: Any, edges: EdgeList) -> None:
         raise InputError(f"{_describe(edges, later)} repeats {edges.places[earlier]}; keep one")
 
 
-def _rate_columns(edges: EdgeList) -> Any:
-    """The forward rates, and the reverse ones if they are given."""
+def _rate_columns(edges: EdgeList) -> tuple[int | None, int | None]:
+    """The columns of the forward and of the reverse rate."""
     count = edges.values.shape[1]
-    if count in (1, 2) and not edges.names:
-        return edges.values
-    reverse = [
-        any(word in plain_word(name) for word in _REVERSE_WORDS) or plain_word(name) in ("kr", "kb")
-        for name in edges.names or ()
-    ]
-    if count in (1, 2) and sum(reverse) == count - 1:
-        return edges.values[:, ::-1] if reverse[0] else edges.values
-    found = _checks.listing(map(repr, edges.names)) if edges.names else f"{count} numbers"
-    raise InputError(
-        f"an edge needs its rate after its two states, and may add one headed 'reverse', "
-        f"but these have {found}"
+    if not edges.names:
+        if count not in (1, 2):
+            raise InputError(
+                "an edge needs its rate after its two states, and may add the reverse rate, "
+                f"but these have {count} numbers"
+            )
+        return 0, 1 if count == 2 else None
+    try:
+        if headings.says_binding(edges.names) and any(map(_is_unbinding, edges.pairs)):
+            raise InputError("the rate headed 'on' comes first, but an edge leaves a bound state")
+        return headings.rate_columns(edges.names, edges.ends)
+    except InputError as error:
+        raise InputError(
+            f"{error}; if these are rates, say which leads from the first state to the second, as "
+            f"in {{file = '...', rate = {edges.names[0]!r:.60}}}, and which back, with reverse ="
+        ) from None
+
+
+def _is_unbinding(pair: tuple[str, str]) -> bool:
+    source, target = (set(headings.words(state)) for state in pair)
+    return bool(source & _BOUND and not target & _BOUND) or bool(
+        target & _FREE and not source & _FREE
     )
 
 
 def _jump_columns(edges: EdgeList) -> list[str]:
     """The argument of `jump_model` that each column of numbers gives."""
     count = edges.values.shape[1]
-    keys = list(_JUMP_COLUMNS)[:count]
-    if edges.names:
-        keys = [
-            key
-            for name in edges.names
-            for key, words in _JUMP_COLUMNS.items()
-            if plain_word(name).startswith(words)
-        ]
-    if len(set(keys)) != count or len(keys) != count:
+    found = map(headings.jump_argument, edges.names) if edges.names else _JUMP_COLUMNS[:count]
+    keys = list(dict.fromkeys(filter(None, found)))
+    if len(keys) != count:
+        have = _checks.listing(map(repr, edges.names)) if edges.names else f"{count} numbers"
         raise InputError(
             "after its two states an edge may have an 'attempt rate' and a 'load sharing', "
-            "and nothing else"
+            f"and nothing else, but these have {have}"
         )
     return keys

@@ -26,6 +26,7 @@ _NUMBER = re.compile(
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = str.maketrans(dict.fromkeys(_GAPS) | dict.fromkeys(_MINUS, "-"))
+_LONGEST = 400  # characters; the largest double has 309 digits
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -44,9 +45,7 @@ def parse_numbers(
 ) -> Array:
     """Rows of equal length as a finite array. `lines` holds their line numbers."""
     text = "".join(chain.from_iterable(rows))
-    if decimal is None:
-        has_doubt = "," in text or (delimiter == ";" and "." in text)
-        decimal = _decimal_mark(rows, lines, delimiter) if has_doubt else "."
+    decimal = decimal or decimal_mark(rows, lines, delimiter)
     if not re.search(f"[^-+0-9eE{decimal}]", text):  # the quick way, for what Python can read
         cells = (cell.replace(",", ".") for row in rows for cell in row)
         with contextlib.suppress(ValueError):
@@ -60,12 +59,18 @@ def parse_numbers(
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    match = _NUMBER.fullmatch(cell) if len(cell) < 400 else None
+    match = _NUMBER.fullmatch(cell) if len(cell) < _LONGEST else None
     return None if match and match["bare"] and "." not in cell else match
 
 
-def _decimal_mark(rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> str:
-    """The mark that the first telling number uses. 1,234 and 1.234 do not tell."""
+def decimal_mark(rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> str:
+    """The mark that the first telling number uses. 1,234 and 1.234 do not tell.
+
+    Without a telling one, 1.234 has a decimal point unless semicolons suggest otherwise.
+    """
+    text = "".join(chain.from_iterable(rows))
+    if "," not in text and (delimiter != ";" or "." not in text):
+        return "."
     doubts: dict[str, tuple[int, str]] = {}
     for row, line in zip(rows, lines, strict=True):
         for cell in row:
@@ -79,14 +84,13 @@ def _decimal_mark(rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter
                 return marks[-1]
             else:
                 return "." if marks[-1] == "," else ","
-    usual, unusual = ",." if delimiter == ";" else ".,"
-    if unusual in doubts:
-        line, cell = doubts[unusual]
+    for mark in (mark for mark in doubts if mark == "," or delimiter == ";"):
+        line, cell = doubts[mark]
         raise InputError(
-            f"line {line}: {cell!r} is ambiguous, as its {_NAMES[unusual]} may mark decimals or "
+            f"line {line}: {cell!r} is ambiguous, as its {_NAMES[mark]} may mark decimals or "
             'thousands; say which mark is the decimal one, with decimal = "." or decimal = ","'
         )
-    return usual
+    return "."
 
 
 def _value(cell: str, line: int, decimal: str) -> float:

@@ -16,10 +16,12 @@ from leastwork.files.document import check_keys, located, read_document, typed
 from leastwork.files.model_tables import build_model
 from leastwork.files.states import number, numbers
 from leastwork.models.base import Model
-from leastwork.protocols.problem import Problem
+from leastwork.paths.problem import Problem
 
-SOLVER_KEYS = ("method", "rtol", "starts", "seed", "max_iterations", "initial")
-_KEYS = ("version", "model", "start", "end", "bounds", "solver")
+SOLVER_KEYS = ("method", "rtol", "starts", "seed", "max_iterations", "max_seconds", "initial")
+MOST_STARTS = 10_000
+MOST_STEPS = 10_000
+_KEYS = ("version", "model", "start", "end", "duration", "bounds", "solver")
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,21 @@ class ProblemFile:
     def problem(self) -> Problem:
         with located(self.inputs[0]):
             tables = check_keys(self.document, "the file", _KEYS, ("start", "end"))
-            return build_problem(self.model, tables["start"], tables["end"], tables.get("bounds"))
+            given = (tables.get(key) for key in ("start", "end", "bounds", "duration"))
+            return build_problem(self.model, *given)
 
     def options(self) -> dict[str, Any]:
+        """The keywords for `geodesic`."""
+        return {key: value for key, value in self._solver().items() if key != "steps"}
+
+    @property
+    def steps(self) -> int | None:
+        """The number of steps of a finite-duration schedule, if the file gives it."""
+        return self._solver().get("steps")
+
+    def _solver(self) -> dict[str, Any]:
         with located(self.inputs[0]):
-            return solver_options(self.document.get("solver", {}))
+            return solver_options(self.document.get("solver", {}), (*SOLVER_KEYS, "steps"))
 
     def point(self, key: str) -> Array:
         """The control point `start` or `end`."""
@@ -57,7 +69,7 @@ def read_problem_file(path: FilePath) -> ProblemFile:
 
 
 def load_problem(path: FilePath) -> Problem:
-    """The model, end points and bounds of a problem file. Its [solver] table is not applied.
+    """The model, end points, bounds and duration of a problem file. [solver] is not applied.
 
     >>> text = 'start = -1\\nend = 1\\nmodel = {kind = "spins", n_spins = 1, controls.h = [[0]]}'
     >>> with open("spin.toml", "w") as file:
@@ -68,8 +80,10 @@ def load_problem(path: FilePath) -> Problem:
     return read_problem_file(path).problem()
 
 
-def build_problem(model: Model, start: Any, end: Any, bounds: Any = None) -> Problem:
-    """From the parsed values of `start`, `end` and [bounds]."""
+def build_problem(
+    model: Model, start: Any, end: Any, bounds: Any = None, duration: Any = None
+) -> Problem:
+    """From the parsed values of `start`, `end`, [bounds] and `duration`."""
     for name, pair in typed({} if bounds is None else bounds, "[bounds]", dict).items():
         sides = pair if isinstance(pair, list) else []
         if len(sides) != 2 or any(type(side) not in (int, float) for side in sides):
@@ -77,9 +91,8 @@ def build_problem(model: Model, start: Any, end: Any, bounds: Any = None) -> Pro
                 f"bounds.{name} must be [low, high], with -inf or inf on an open side, "
                 f"not {pair!r:.60}"
             )
-    return Problem(
-        model, control_point(start, model, "start"), control_point(end, model, "end"), bounds
-    )
+    ends = control_point(start, model, "start"), control_point(end, model, "end")
+    return Problem(model, *ends, bounds, None if duration is None else number(duration, "duration"))
 
 
 def control_point(value: Any, model: Model, where: str) -> Array:
@@ -99,10 +112,15 @@ def control_point(value: Any, model: Model, where: str) -> Array:
 
 
 def solver_options(table: Any, known: Collection[str] = SOLVER_KEYS) -> dict[str, Any]:
-    """The keywords for `geodesic` in a parsed [solver] table. It checks their ranges itself."""
+    """The keywords for `geodesic` in a parsed [solver] table. It checks the other ranges."""
     options = dict(check_keys(table, "[solver]", known))
-    if "rtol" in options:
-        options["rtol"] = number(options["rtol"], "rtol")
+    options |= {key: number(options[key], key) for key in ("rtol", "max_seconds") if key in options}
+    if isinstance(options.get("starts"), str):
+        _checks.choice(options["starts"], "starts, unless it is a whole number,", ["auto"])
+    elif "starts" in options:
+        _checks.integer(options["starts"], "starts", 1, MOST_STARTS)
+    if "steps" in options:
+        _checks.integer(options["steps"], "steps", 1, MOST_STEPS)
     if "initial" in options:
         options["initial"] = numbers(options["initial"], "initial")
     return options
@@ -114,7 +132,9 @@ def _require_top_level(document: dict[str, Any]) -> None:
         if not isinstance(table, dict):
             continue
         controls = table.get("controls") if name == "model" else None
-        for key in ("start", "end"):
+        for key in ("start", "end", "duration"):
+            if key == "duration" and (name in ("start", "end", "bounds") or key not in table):
+                continue  # a control may have this name
             inside = key in table or (isinstance(controls, dict) and key in controls)
             if inside and key not in document:
                 raise InputError(

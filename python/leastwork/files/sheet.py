@@ -2,46 +2,40 @@
 
 from __future__ import annotations
 
-import csv
+import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from leastwork._checks import Array
+from leastwork._checks import Array, listing, suggestion
 from leastwork.errors import InputError
-from leastwork.files.numbers import is_counting, is_number, parse_numbers
+from leastwork.files.cells import (
+    SAMPLE_LENGTH,
+    SAMPLE_LINES,
+    Dialect,
+    Row,
+    find_delimiter,
+    readings,
+    split_cells,
+    split_lines,
+    split_rows,
+)
+from leastwork.files.comments import declared_fields, drop_remarks, take_comments
+from leastwork.files.numbers import decimal_mark, is_number, parse_numbers
 
-MOST_LINES = 2_000_000
-MOST_LINE_LENGTH = 1_000_000
-DELIMITERS = (";", "\t", "|", ",", " ")  # in the order of trial; a space is any run of whitespace
+MOST_ASIDES = 10_000  # lines above or below a table, each of which is examined
 
-_SAMPLE_LINES = 40
-_SAMPLE_LENGTH = 100_000
-_QUOTED = re.compile(r'"[^"]*"')
-_WORD = re.compile(r'"[^"]*"|\S+')
-_REMARK = re.compile(r"\s#\s")
-_COMMENT = re.compile(r'"?#(?!N/A|[A-Z/0]+[!?])|%|```')  # but not a spreadsheet's #DIV/0!
-_MEANT_AS_NUMBER = re.compile(r"[-+(]?\.?\d|(?i:[-+]?(nan|inf|infinity|n/?a)$)|#")
+_MOST_TITLES = 3
+_FIRST_HEADINGS = ("state", "states", "name", "label", "from", "source")
+_MEANT_AS_NUMBER = re.compile(
+    r"[-+(]?\.?\d|(?i:[-+]?(nan|inf|infinity|n/?a)$)|#(?:#|N/A|[A-Z/0]+[!?])"
+)
 _UNIT = re.compile(r"|[-=]+|[(\[].*|.*[/^].*|[nm\u00b5\u03bcu]?[msMV]|pN|k_?B?T|m?eV|Hz|rad")
-_RUN_TOGETHER = re.compile(r"[-+.\deEdD]*\d[\s,;|]+[-+.\d][-+.\deEdD\s,;|]*")
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """What the user has said about a text table. None leaves it to be found out."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    labels: bool | None = None
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+_ONE_UNIT = re.compile(
+    r"(?:1?/|per )?(?:[pnm\u00b5\u03bcu]?[sm]|min|k?Hz|pN|k_?B?T|m?eV|k(?:J|cal)/mol)"
+    r"(?:\^?-1|\u207b\u00b9)?"
+)
 
 
 @dataclass
@@ -52,15 +46,44 @@ class Sheet:
     width: int
     header: Row | None  # the row above the body, or else the comment above it
     commented: bool  # whether the header is a comment
-    ignored: list[Row]  # the rows above and below the body
     delimiter: str
     dialect: Dialect
+    asides: dict[int, str] = field(default_factory=dict)  # the lines above and below, by number
+    comments: dict[int, str] = field(default_factory=dict)  # with their marks, by number
+    units: Row | None = None  # a row between the header and the body
+    declared: bool = False  # whether the header is a program's list of its columns
+    indent: int = 0  # empty columns that were cut from the left
 
     def take_header(self) -> None:
         """Makes the first row of the body the header."""
         self.header, self.commented = self.body.pop(0), False
         if not self.body:
             raise InputError("there is a header but no data; add the rows of numbers")
+
+    def take_numbered_header(self) -> None:
+        """Takes ',0,1' as the header, which pandas writes over columns that have no names."""
+        corner, *top = self.body[0].cells
+        if self.dialect.header is not None or not top or len(self.body) < 2:
+            return
+        is_corner = corner.lower() in ("", "state", "index") and all(self.column(0)[1:])
+        if is_corner and top == [str(k) for k in range(len(top))] and not self.header:
+            self.take_header()
+
+    def pick(self, wanted: str | int, heading: Sequence[str]) -> list[int]:
+        """The columns with a heading, or the one with a number, counted from 1."""
+        if isinstance(wanted, int):
+            if not self.indent < wanted <= self.indent + self.width:
+                raise InputError(
+                    f"there is no column {wanted}; the table has columns {self.indent + 1} to "
+                    f"{self.indent + self.width}"
+                )
+            return [wanted - self.indent - 1]
+        if wanted not in heading:
+            hint = (
+                suggestion(wanted, list(filter(None, heading))) if heading else "pick it by number"
+            )
+            raise InputError(f"no column is headed {wanted!r}; {hint}")
+        return [k for k, cell in enumerate(heading) if cell == wanted]
 
     def column(self, k: int) -> list[str]:
         return [cells[k] if k < len(cells) else "" for _, cells in self.body]
@@ -85,50 +108,52 @@ class Sheet:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         self.require_rectangle()
+        self._require_one_unit()
         if not columns:
             raise InputError(f"line {self.body[0].line}: there are no numbers; add the data")
         whole = list(columns) == list(range(self.width))
         rows = [cells if whole else [cells[k] for k in columns] for _, cells in self.body]
         lines = [row.line for row in self.body]
-        return parse_numbers(rows, lines, self.dialect.decimal, self.delimiter)
+        decimal = self.dialect.decimal
+        if decimal is None and not whole:  # a column that is not read may show the mark
+            with contextlib.suppress(InputError):
+                decimal = decimal_mark(rows, lines, self.delimiter)
+            decimal = decimal or decimal_mark([c for _, c in self.body], lines, self.delimiter)
+        return parse_numbers(rows, lines, decimal, self.delimiter)
 
-
-def split_lines(text: str) -> list[str]:
-    if text.count("\n") > MOST_LINES:
-        raise InputError(f"there are more than {MOST_LINES:,} lines; save the data as .npz")
-    lines = text.split("\n")
-    if max(map(len, lines)) > MOST_LINE_LENGTH:
-        number = max(range(len(lines)), key=lambda k: len(lines[k])) + 1
-        raise InputError(
-            f"line {number}: there are more than {MOST_LINE_LENGTH:,} characters; "
-            "put each row on a line of its own"
-        )
-    return lines
+    def _require_one_unit(self) -> None:
+        """A column of units counts as a remark, so it must not change what the numbers mean."""
+        for k in range(1, self.width):
+            if _ONE_UNIT.fullmatch("".join(self.body[0].cells[k : k + 1])):
+                units = dict.fromkeys(filter(None, self.column(k)))
+                after_number = is_number(self.body[0].cells[k - 1])
+                if after_number and len(units) > 1 and all(map(_ONE_UNIT.fullmatch, units)):
+                    raise InputError(
+                        f"the rows have the units {listing(map(repr, units))}; convert them to one"
+                    )
 
 
 def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
     """The table in `text`. `least_width` is the fewest columns that the caller expects."""
-    lines, comments = split_lines(text), {}
-    delimiter = dialect.delimiter
-    for k, line in enumerate(lines):
-        start = line.lstrip()
-        if _COMMENT.match(start):
-            comments[k + 1], lines[k] = start.lstrip("#% \t"), ""
-        elif re.match(r'"?sep=[;,|\t]', start, re.IGNORECASE):  # Excel's way to name it
-            delimiter, lines[k] = delimiter or start.partition("=")[2][0], ""
-        elif "#" in line and '"' not in line:
-            lines[k] = _REMARK.split(line)[0]
-    delimiter = delimiter or _find_delimiter(lines, dialect, least_width)
-    rows = list(_rows(lines, delimiter))
+    lines = split_lines(text)
+    comments, stated = take_comments(lines)
+    drop_remarks(lines, None)
+    delimiter = dialect.delimiter or stated or find_delimiter(lines, dialect, least_width)
+    drop_remarks(lines, delimiter)
+    rows = list(split_rows(lines, delimiter))
     if not rows:
         raise InputError("there is no data in the file; check that it was saved")
     first, stop, width = _find_body(rows)
-    body, header = rows[first:stop], _find_header(rows[:first], width)
-    remarks = [line for line in comments if line < body[0].line and comments[line]]
+    body, (header, units) = rows[first:stop], _find_header(rows[:first], width)
+    asides = {row.line: lines[row.line - 1] for row in rows[:first] + rows[stop:]}
+    _require_no_data(asides, body)
+    remarks = [k for k, text in comments.items() if k < body[0].line and text.strip('#% \t"')]
     commented = bool(remarks) and (header is None or header.line < remarks[-1])
     commented = commented and (header is None or len(header.cells) < width - 1)
+    fields = declared_fields(comments, width) if commented else None
     if commented:
-        header = Row(remarks[-1], _cells(comments[remarks[-1]], delimiter))
+        remark = comments[remarks[-1]].lstrip("#% \t")
+        header, units = fields or Row(remarks[-1], split_cells(remark, delimiter)), None
     if header and width == 1 and delimiter == " ":
         header = Row(header.line, [" ".join(header.cells)])
     indent = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
@@ -141,8 +166,9 @@ def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
         body = [Row(line, cells[indent:]) for line, cells in body]
         if header and not any(header.cells[:indent]):
             header = Row(header.line, header.cells[indent:])
-    ignored = rows[:first] + rows[stop:]
-    sheet = Sheet(body, width - indent, header, commented, ignored, delimiter, dialect)
+        units = units and Row(units.line, units.cells[indent:])
+    around = (asides, comments, units, fields is not None, indent)
+    sheet = Sheet(body, width - indent, header, commented, delimiter, dialect, *around)
     if dialect.header is False:
         sheet.header = None
     elif dialect.header and (header is None or len(header.cells) < sheet.width - 1):
@@ -150,105 +176,31 @@ def read_sheet(text: str, dialect: Dialect, least_width: int) -> Sheet:
     return sheet
 
 
-def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank, without stray spaces, quotes and empty cells at the end."""
-    reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=delimiter != " "
-    )
-    words = (_WORD.findall(line) if '"' in line else line.split() for line in lines)
-    number = 1
-    try:
-        for raw in words if delimiter == " " else reader:
-            cells = [cell.strip() for cell in raw]
-            if '"' in lines[number - 1] or "'" in lines[number - 1]:
-                cells = [_unquoted(cell.replace("\n", " ")) for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(number, cells)
-            number = max(number, reader.line_num) + 1
-    except csv.Error:
-        raise InputError(f"line {number}: a cell does not end; look for an open quote") from None
-
-
-def _unquoted(cell: str) -> str:
-    return (
-        cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'" else cell
-    )
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return next((row.cells for row in _rows([line], delimiter)), [])
-    except InputError:
-        return [line]
-
-
-def _find_delimiter(lines: Sequence[str], dialect: Dialect, least_width: int) -> str:
-    """The first delimiter that cuts most of the last lines into enough cells, numbers intact."""
-    sample, length = [], 0
-    for line in reversed(lines):
-        if line.strip().strip(" \t,;|"):
-            sample.append(line.strip())
-            length += len(line)
-            if len(sample) == _SAMPLE_LINES or length > _SAMPLE_LENGTH:
-                break
-    sample = [line for line in sample if re.search(r"\d", line)] or sample
-    if least_width == 1 and dialect.decimal != "." and _commas_are_decimal(lines, sample, dialect):
-        return " "
-
-    def fits(line: str, delimiter: str) -> bool:
-        cells = _cells(line, delimiter)
-        if delimiter != " " and len(cells) < 2 and not line.endswith(delimiter):
-            return False
-        if delimiter == "," and ", " not in line and sum(map(is_number, line.split()[-2:])) == 2:
-            return False  # decimal commas, with spaces between the numbers
-        if delimiter != ";" and any(
-            _RUN_TOGETHER.fullmatch(cell[:200]) and (" " in cell or not is_number(cell))
-            for cell in cells
-        ):
-            return False
-        if not any(map(is_number, cells)):  # an edge may be two names and nothing else
-            last = re.split("[,;|\t]", line)[-1].strip()
-            return least_width == 3 and len(cells) == 2 and not is_number(last)
-        return len(cells) >= least_width
-
-    votes = {mark: sum(fits(line, mark) for line in sample) for mark in DELIMITERS}
-    if not any(votes.values()):  # a narrower table, or a damaged one
-        votes = {mark: sum(len(_cells(line, mark)) > 1 for line in sample) for mark in DELIMITERS}
-    return next(mark for mark in DELIMITERS if 2 * votes[mark] > max(votes.values()) - 1)
-
-
-def _commas_are_decimal(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> bool:
-    """Whether lines such as 0,5 are one number each. Under a header with a comma they are two."""
-    sample = [_QUOTED.sub("name", line) for line in sample]
-    data = [line for line in sample if is_number(line.split()[-1])]
-    if len(data) < 2 or any(re.search(r"[;\t|]|,.*,|,\s|,$", line) for line in data):
-        return False
-    if any("," in line and not is_number(line.split()[-1]) for line in sample):
-        return False
-    above = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
-    words = [line for line in above if not is_number(line.split()[-1])]
-    if words and "," in _QUOTED.sub("name", words[-1]):
-        return False
-    if dialect.decimal is None and not words and all("," in line for line in data):
-        numbered = [line.strip().partition(",")[0] for line in lines if line.strip()]
-        if is_counting(numbered):
-            line = next(k for k, text in enumerate(lines, 1) if text.strip())
+def _require_no_data(asides: dict[int, str], body: Sequence[Row]) -> None:
+    """A line of numbers alone is no title or footnote, whatever separates them."""
+    if len(asides) > MOST_ASIDES:
+        raise InputError(
+            f"line {next(iter(asides))}: more than {MOST_ASIDES:,} lines do not fit the table on "
+            f"lines {body[0].line} to {body[-1].line}; give all rows the same columns"
+        )
+    for line, text in asides.items():
+        if any(all(map(is_number, cells)) for cells in readings(text[:SAMPLE_LENGTH])):
             raise InputError(
-                f"line {line}: {lines[line - 1].strip()!r:.60} may be one number with a decimal "
-                'comma, or a state and its value; say decimal = "," or delimiter = ","'
+                f"line {line}: {text.strip()!r:.60} holds numbers, but does not fit the table on "
+                f"lines {body[0].line} to {body[-1].line}; give it the same separators, or start "
+                "it with # if it holds no data"
             )
-    return True
 
 
-def _find_header(above: Sequence[Row], width: int) -> Row | None:
-    """The last row above the body, unless that one is a rule, or gives units under the names."""
+def _find_header(above: Sequence[Row], width: int) -> tuple[Row | None, Row | None]:
+    """The last row above the body; or the one before it, and the units or rule below that."""
     if len(above) > 1 and len(above[-2].cells) >= width - 1:
         cells = above[-1].cells
-        if len(cells) < width - 1 or all(map(_UNIT.fullmatch, cells)):
-            return above[-2]
-    return above[-1] if above else None
+        if all(map(_UNIT.fullmatch, cells)):
+            return above[-2], above[-1]
+        if len(cells) < width - 1:
+            return above[-2], None
+    return (above[-1] if above else None), None
 
 
 def _find_body(rows: Sequence[Row]) -> tuple[int, int, int]:
@@ -257,7 +209,7 @@ def _find_body(rows: Sequence[Row]) -> tuple[int, int, int]:
     def shape(row: Row) -> tuple[int, int]:
         return len(row.cells), sum(map(is_number, row.cells))
 
-    count = max(3, min(_SAMPLE_LINES, _SAMPLE_LENGTH // len(rows[-1].cells)))
+    count = max(3, min(SAMPLE_LINES, SAMPLE_LENGTH // len(rows[-1].cells)))
     shapes = Counter(map(shape, rows[-count:]))
     width, numbers = max(shapes, key=lambda key: (key[1] > 0, shapes[key], key))
 
@@ -274,7 +226,12 @@ def _find_body(rows: Sequence[Row]) -> tuple[int, int, int]:
     while first and is_data(rows[first - 1]):
         first -= 1
     first = next((k for k in range(first) if numbers > 1 and shape(rows[k])[1] >= numbers), first)
+    for k in range(first + 1, min(first + _MOST_TITLES, len(rows) - 1)):
+        # A title such as 'Table 1' has the shape of a row, but a header follows it.
+        if numbers and shape(rows[k]) == (width, 0) and rows[k].cells[0].lower() in _FIRST_HEADINGS:
+            first = k + 1
+            break
     stop = len(rows)
-    while len(rows[stop - 1].cells) < width and not is_data(rows[stop - 1]):
+    while stop > first + 1 and len(rows[stop - 1].cells) < width and not is_data(rows[stop - 1]):
         stop -= 1
     return first, stop, width

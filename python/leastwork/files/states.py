@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +16,14 @@ from leastwork.errors import InputError
 from leastwork.files.data import DataFiles, is_reference
 from leastwork.files.document import typed
 from leastwork.files.numbers import is_counting
-from leastwork.files.tables import Columns
+from leastwork.files.tables import Columns, plain_word
 from leastwork.files.text import located
+
+_NOT_ENERGY = re.compile(
+    "p|pi|peq|(?:stationary|equilibrium)?(?:prob(?:abilit(?:y|ies))?|pop(?:ulations?)?|occupancy|"
+    "distribution)|counts?|weights?|fraction|frequency"
+)
+_MOST_SUGGESTIONS = 10_000  # names that are searched for a near miss, which is slow
 
 
 @dataclass
@@ -37,12 +45,13 @@ class States:
         columns = self.files.columns(reference)
         names = columns.names or reference.wanted
         with located(reference.path):
-            if not names or len(names) != columns.values.shape[1]:
+            named = [name for name in names or () if isinstance(name, str) and name]
+            if len(set(named)) != columns.values.shape[1] or len(named) != len(names or ()):
                 raise InputError(
                     f"the {columns.values.shape[1]} columns of forces need a name each; add a "
                     "header, or name them as in controls = {file = '...', columns = ['a', 'b']}"
                 )
-            return dict(zip(names, self._aligned(columns).T, strict=True))
+            return dict(zip(named, self._aligned(columns).T, strict=True))
 
     def vector(self, value: Any, where: str) -> Array:
         """From a list, a table by state name, or a file."""
@@ -53,7 +62,14 @@ class States:
                 if columns.values.shape[1] != 1:
                     raise InputError(
                         f"there are {columns.values.shape[1]} columns where {where} needs one; "
-                        f"pick it, as in {{file = {reference.path.name!r}, column = 'name'}}"
+                        f"pick it, as in {{file = {reference.path.name!r}, column = 2}}, or by name"
+                    )
+                heading = (columns.names or [""])[0]
+                is_other = where == "energies" and _NOT_ENERGY.fullmatch(plain_word(heading))
+                if is_other and not reference.wanted:
+                    raise InputError(
+                        f"the column is headed {heading!r:.60}, so it holds no energies; give "
+                        "-log of a probability, over beta"
                     )
                 return self._aligned(columns)[:, 0]
         if not isinstance(value, dict):
@@ -72,18 +88,21 @@ class States:
 
     def indices(self, names: Sequence[str], places: Sequence[str] | None = None) -> list[int]:
         """The index of each name. States without names go by their index."""
-        known = self.names or [str(x) for x in range(self.count or 0)]
-        index = {name: x for x, name in enumerate(known)}
+        index = {name: x for x, name in enumerate(self.names or ())}
+        if not self.names:
+            numerals = (name for name in names if re.fullmatch("0|[1-9][0-9]{0,18}", name))
+            index = {name: int(name) for name in numerals if int(name) < (self.count or 0)}
         for k, name in enumerate(names):
             if name not in index:
-                hint = f"the states have no names, and count from 0 to {len(known) - 1}"
-                hint = _checks.suggestion(name, known[:10_000]) if self.names else hint
+                hint = f"the states have no names, and count from 0 to {(self.count or 0) - 1}"
+                if self.names:
+                    hint = _checks.suggestion(name, self.names[:_MOST_SUGGESTIONS])
                 place = f"{places[k]}: " if places else ""
                 raise InputError(f"{place}there is no state {name!r:.60}; {hint}")
         return [index[name] for name in names]
 
     def _aligned(self, columns: Columns) -> Array:
-        values, labels = columns.values, columns.states
+        values, labels = columns.values, self._labels(columns)
         if labels and self.tentative and set(labels).isdisjoint(self.names or ()):
             self.names = None
         if labels and self._are_row_numbers(labels):
@@ -93,6 +112,9 @@ class States:
         if labels and self.names:
             places = [f"line {line}" for line in columns.lines or ()]
             rows = self.indices(labels, places)
+            if len(set(rows)) < len(rows):
+                twice = Counter(labels).most_common(1)[0][0]
+                raise InputError(f"the state {twice!r:.60} has two rows; drop or rename one")
             missing = [repr(self.names[x]) for x in sorted(set(range(len(self.names))) - set(rows))]
             if missing:
                 raise InputError(f"there is no row for {_checks.listing(missing)}; add it")
@@ -105,6 +127,15 @@ class States:
             )
         self._name(len(values), labels)
         return values
+
+    def _labels(self, columns: Columns) -> list[str] | None:
+        """The column that names the states. One that looks like remarks does, if it has them."""
+        names = set(self.names or ())
+        if not is_counting(list(names)) and names.isdisjoint(columns.states or ()):
+            matches = [len(names.intersection(cells)) for cells in columns.others]
+            if 2 * max(matches, default=0) >= max(len(names), 1):
+                return columns.others[matches.index(max(matches))]
+        return columns.states
 
     def _are_row_numbers(self, labels: Sequence[str]) -> bool:
         """Whether the labels only count, and are not the names of the states."""
@@ -140,4 +171,6 @@ def numbers(value: Any, where: str) -> Array:
 
 
 def number(value: Any, where: str) -> float:
+    if type(value) in (float, int):
+        return _checks.number(value, where)
     return _checks.number(numbers(value, where), where)

@@ -1,24 +1,23 @@
-"""Reads a sheet of cells as a matrix, as columns of values per state, or as a list of edges."""
+"""Reads a sheet of cells as a matrix, or as columns of values per state."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from leastwork import _checks
 from leastwork._checks import Array
 from leastwork.errors import InputError
 from leastwork.files.numbers import is_counting, is_number
 from leastwork.files.sheet import Sheet
+from leastwork.models import headings
 
 _INDEX_WORDS = {"", "state", "states", "name", "label", "index", "id", "unnamed0"}
+_STATE_WORD = re.compile(r"(?:(?:micro|macro)?state|node|cluster)(?:id|name|index|number|no)?")
 _GENERIC_HEADING = re.compile(r"(V|X|Var|Col|Column) ?\d+", re.IGNORECASE)
-_SOURCE_WORDS = {"from", "source", "src", "origin", "start", "initial", "reactant"}
-_TARGET_WORDS = {"to", "target", "dst", "dest", "destination", "end", "final", "product"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Matrix:
     values: Any  # dense or sparse
     states: list[str] | None = None
     tentative: bool = False  # the names may be no more than the words of a title
+    convention: str | None = None  # what a corner such as 'from/to' says
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,7 @@ class Columns:
     names: list[str] | None = None
     states: list[str] | None = None
     lines: list[int] | None = None
-
-
-@dataclass(frozen=True)
-class EdgeList:
-    pairs: list[tuple[str, str]]
-    values: Array  # (edges, columns)
-    names: list[str] | None  # of the columns of values
-    places: list[str]  # where each edge was written, for messages
+    others: list[list[str]] = field(default_factory=list)  # columns of text, which may be states
 
 
 def plain_word(heading: str) -> str:
@@ -71,70 +64,64 @@ def read_matrix(sheet: Sheet) -> Matrix:
     values = sheet.numbers(range(labelled, width))
     place = {name: k for k, name in enumerate(heading) if name}
     states = _labels(sheet, 0) if labelled else []
+    for k in range(width, sheet.width):  # the rows may be labelled on the right
+        if place and place.keys() == set(sheet.column(k)) and place.keys() != set(states):
+            states = _labels(sheet, k)
+    way = _corner(sheet) if labelled and not values.diagonal().any() else None
     if place.keys() == set(states) and states:
-        return Matrix(values[:, [place[name] for name in states]], states)
+        return Matrix(values[:, [place[name] for name in states]], states, False, way)
     if sheet.header and place.keys() & states and not is_counting(heading):
         missing = next(name for name in states if name not in place)
         raise InputError(
             f"line {sheet.header.line}: no column is headed {missing!r}, though a row is; "
             "give rows and columns the same names"
         )
+    # A side that is only numbered follows the order of the other.
+    if heading and is_counting(heading) and states:
+        values, heading = values[:, _numerical_order(heading)], sorted(heading, key=int)
+    if heading and states and is_counting(states):
+        values, states = values[_numerical_order(states)], sorted(states, key=int)
     if len(place) < n or (states and not is_counting(states)):
-        return Matrix(values, states or None)
+        return Matrix(values, states or None, False, way)
     generic = all(map(_GENERIC_HEADING.fullmatch, heading))
-    return Matrix(values, heading, generic or sheet.commented or sheet.delimiter == " ")
+    return Matrix(values, heading, generic or sheet.commented or sheet.delimiter == " ", way)
 
 
-def read_columns(sheet: Sheet, wanted: Sequence[str] | None) -> Columns:
-    """One row per state. `wanted` picks columns by heading; without a header all are read."""
+def read_columns(sheet: Sheet, wanted: Sequence[str | int] | None) -> Columns:
+    """One row per state. `wanted` picks columns by number or heading, or names those without."""
+    sheet.take_numbered_header()
     heading = _full_heading(sheet)
-    if wanted and sheet.commented and set(wanted).isdisjoint(heading):
+    asked = [name for name in wanted or () if isinstance(name, str)]
+    if asked and sheet.commented and not sheet.declared and set(asked).isdisjoint(heading):
         heading = []
-    unlabelled = not heading and len(wanted or ()) == sheet.width and not sheet.holds_text(0)
+    picks = bool(wanted) and bool(heading or len(asked) < len(wanted or ()))
+    picked = [k for name in wanted or () for k in sheet.pick(name, heading)] if picks else []
+    unlabelled = not heading and len(asked) == sheet.width and not sheet.holds_text(0)
     labels = _label_columns(sheet, heading) if sheet.dialect.labels or not unlabelled else []
-    columns = [k for k in range(sheet.width) if k not in labels and not sheet.is_note(k)]
-    if heading and wanted:
-        for name in wanted:
-            if name not in heading:
-                known = [heading[k] for k in columns]
-                raise InputError(f"no column is headed {name!r}; {_checks.suggestion(name, known)}")
-        columns = [k for name in wanted for k, head in enumerate(heading) if head == name]
+    labels = [k for k in labels if k not in picked]
+    notes = [k for k in range(sheet.width) if k not in labels + picked and sheet.is_note(k)]
+    columns = picked or [k for k in range(sheet.width) if k not in labels + notes]
     names = [heading[k] for k in columns] if heading else None
-    if sheet.header and names and (len(set(names)) < len(names) or not all(names)):
+    unclear = names and (len(set(names)) < len(names) or not all(names))
+    if sheet.header and unclear and (asked or not wanted):
         raise InputError(f"line {sheet.header.line}: give each column a heading of its own")
     values = sheet.numbers(columns)
     if len(values) == 1:  # one quantity, written across
         return Columns(values.T, None, None if sheet.commented else names)
     states = _labels(sheet, labels[-1]) if labels else None
-    return Columns(values, names, states, [row.line for row in sheet.body])
+    texts = [k for k in range(sheet.width) if k not in columns and sheet.holds_text(k)]
+    lines = [row.line for row in sheet.body]
+    return Columns(values, names, states, lines, [sheet.column(k) for k in texts])
 
 
-def read_edges(sheet: Sheet) -> EdgeList:
-    """Two columns of states, in the order from and to unless the header says otherwise."""
-    if sheet.dialect.header is None and _ends(sheet.body[0].cells):
-        sheet.take_header()
-    heading = _full_heading(sheet) if is_counting(sheet.column(0)) else _heading(sheet, sheet.width)
-    columns = list(range(sheet.width))
-    if heading and not heading[0] and is_counting(sheet.column(0)):
-        del columns[0]  # a running number
-    if len(columns) < 2:
-        raise InputError(f"line {sheet.body[0].line}: an edge needs two states, from and to")
-    source, target = _ends(heading) or columns[:2]
-    columns = [k for k in columns if k not in (source, target) and not sheet.is_note(k)]
-    values = sheet.numbers(columns) if columns else np.empty((len(sheet.body), 0))
-    sheet.require_rectangle()
-    pairs = list(zip(sheet.column(source), sheet.column(target), strict=True))
-    states = {state for pair in pairs for state in pair}
-    nameless = [row for row, pair in zip(sheet.body, pairs, strict=True) if not all(pair)]
-    skipped = [row for row in sheet.ignored if len(states.intersection(row.cells[:3])) > 1]
-    for row in nameless + [row for row in skipped if len(row.cells) <= sheet.width]:
-        raise InputError(
-            f"line {row.line}: the edge is incomplete; give its two states and numbers"
-        )
-    names = [heading[k] for k in columns] if heading else None
-    if sheet.commented and not _ends(heading):
-        names = None
-    return EdgeList(pairs, values, names, [f"line {row.line}" for row in sheet.body])
+def _numerical_order(labels: Sequence[str]) -> Any:
+    return np.argsort([int(label) for label in labels])
+
+
+def _corner(sheet: Sheet) -> str | None:
+    """The convention that the first heading states, as 'from/to' does for rows and columns."""
+    sides = re.split(r"\s*(?:[/\\]|->)\s*", "".join(_heading(sheet, sheet.width)[:1]))
+    return headings.convention_of(sides[0], sides[1] if len(sides) == 2 else None)
 
 
 def _heading(sheet: Sheet, length: int) -> list[str]:
@@ -157,7 +144,13 @@ def _label_columns(sheet: Sheet, heading: Sequence[str]) -> list[int]:
         return []
     if sheet.holds_text(0):
         return [0]
-    marked = [k for k, word in enumerate(heading) if plain_word(word) in _INDEX_WORDS]
+    plain = list(map(plain_word, heading))
+    for k, word in enumerate(plain):  # states that go by number, in any column
+        is_whole = all(cell.isdecimal() for cell in sheet.column(k)) or word == "state"
+        if _STATE_WORD.fullmatch(word) and is_whole and not sheet.holds_text(k):
+            named = [j for j, w in enumerate(plain) if w in _INDEX_WORDS and sheet.holds_text(j)]
+            return [0] * (k > 0 and plain[0] in _INDEX_WORDS) + [k] + named[:1]
+    marked = [k for k, word in enumerate(plain) if word in _INDEX_WORDS]
     numbered = 0 in marked if heading else len(sheet.body) > 1 and is_counting(sheet.column(0))
     later = [k for k in marked if k and heading[k]] + [1] * (numbered and sheet.width > 2)
     return [0] * numbered + [k for k in later if sheet.holds_text(k)][:1]
@@ -177,14 +170,6 @@ def _take_numeric_header(sheet: Sheet) -> None:
     )
     if repeated or (len(side) == len(top) and is_counting(top)):
         sheet.take_header()
-
-
-def _ends(heading: Sequence[str]) -> list[int] | None:
-    """The columns that a header calls from and to."""
-    words = [plain_word(cell).removesuffix("state").removeprefix("state") for cell in heading]
-    source = [k for k, word in enumerate(words) if word in _SOURCE_WORDS]
-    target = [k for k, word in enumerate(words) if word in _TARGET_WORDS]
-    return source + target if len(source) == len(target) == 1 else None
 
 
 def _labels(sheet: Sheet, k: int) -> list[str]:

@@ -15,6 +15,11 @@ from leastwork.models.matrices import Jumps, States
 from leastwork.runtime import Watching
 
 _REMEDY = "if the matrix is a noisy estimate of a reversible one, pass symmetrize=True"
+_FLAT = 1e-3  # in kT: energies that differ by less are the same to any experiment
+_LEAST_PROBABILITY = 1e-290  # a little above underflow, so that its logarithm has all its digits
+_MOST_DOUBT = 0.1  # in kT: an edge that is rounded more coarsely would only spoil the fit
+_LEAST_WEIGHT = 1e-8  # of an edge in the fit, which keeps its matrix well conditioned
+_ROUNDING = 1e-13  # relative; a smaller misfit leaves nothing to fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +64,7 @@ def balanced(jumps: Jumps, symmetrize: bool) -> Reversible:
             raise
         result = _symmetrized(jumps, edges)
     # The transposed matrix has the opposite energies, which is harmless only if they are flat.
-    if jumps.ambiguous and np.ptp(result.energy) > 1e-3:
+    if jumps.ambiguous and np.ptp(result.energy) > _FLAT:
         raise InputError(
             "both the rows and the columns of the matrix have the right sums up to rounding, and "
             "the two readings differ; pass convention='rows' if entry [x, y] leads from x to y, "
@@ -111,7 +116,7 @@ def _symmetrized(jumps: Jumps, edges: _Edges) -> Reversible:
     """Gives each edge the mean of its two stationary fluxes, which keeps the distribution."""
     with Watching(None) as watcher:
         pi = _core.stationary(_graph(jumps.n_states, *edges.source, *edges.rate), watcher)
-    if not pi.min() > 1e-290:
+    if not pi.min() > _LEAST_PROBABILITY:
         raise InputError(
             f"{name_states([np.argmin(pi)], jumps.labels)} lies some 700 kT or more above the "
             "others, too far to symmetrize; drop it, or give the energies to jump_model"
@@ -133,8 +138,10 @@ def _least_squares(n: int, x: States, y: States, rise: Array, doubt: Array) -> A
 
     energy, in_tree = _along_tree(n, x, y, rise, doubt)
     misfit = rise - (energy[y] - energy[x])
-    weight = np.maximum((doubt.min() / doubt) ** 2, 1e-8) * (in_tree | (doubt < 0.1))
-    if np.abs(weight * misfit).max() > 1e-13 * (1 + np.ptp(energy)):
+    weight = np.maximum((doubt.min() / doubt) ** 2, _LEAST_WEIGHT) * (
+        in_tree | (doubt < _MOST_DOUBT)
+    )
+    if np.abs(weight * misfit).max() > _ROUNDING * (1 + np.ptp(energy)):
         edge = np.arange(len(x))
         signs = np.repeat([-1.0, 1.0], len(x))
         difference = csr_array((signs, (np.r_[edge, edge], np.r_[x, y])), shape=(len(x), n))[:, 1:]

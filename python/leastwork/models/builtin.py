@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
+from leastwork._immutable import cached_property
 from leastwork.errors import InputError
-from leastwork.models.base import Model
+from leastwork.models.base import Ability, Model
+from leastwork.models.descriptions import ClosedForms
 from leastwork.models.jump import jump_model
+
+_LARGEST_MODE = 1e150  # far in the tails, where one more factor of z must not overflow
 
 
 def quantum_dot(rate: float = 1.0, *, beta: float = 1.0, solver: str = "auto") -> Model:
@@ -36,15 +40,64 @@ def quantum_dot(rate: float = 1.0, *, beta: float = 1.0, solver: str = "auto") -
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HarmonicTrap(Model):
+    """The distribution stays Gaussian, and the modes are Hermite polynomials."""
+
     gamma: float
 
+    driven_modes = 2  # the center drives the first, and the stiffness the second
+
+    @property
+    def abilities(self) -> frozenset[Ability]:
+        return frozenset({"metric", "modes", "dynamics"})
+
+    @property
+    def has_single_minimum(self) -> bool:
+        return True  # the metric is flat in the center and stiffness^(-1/2)
+
+    @property
+    def closed_forms(self) -> ClosedForms:
+        return self
+
     @cached_property
-    def _metric(self) -> _core.Metric:
+    def native_dynamics(self) -> _core.Dynamics:
+        return _core.Dynamics.trap(self.gamma, self.beta)
+
+    @cached_property
+    def native_metric(self) -> _core.Metric:
         return _core.tensor_metric(2, partial(_trap_tables, self.gamma, self.beta))
 
-    def _inspect(self, u: Array) -> None:
+    def check_points(self, u: Array) -> None:
         if (u[..., 1] <= 0).any():
             raise InputError(f"a trap's stiffness must be positive, not {u[..., 1].min():g}")
+
+    def sudden_work(self, start: Array, end: Array) -> float:
+        shift, growth = end[0] - start[0], end[1] / start[1] - 1
+        return float(end[1] * shift**2 + (growth - np.log1p(growth)) / self.beta) / 2
+
+    def fisher_information(self, u: Array) -> Array:
+        information = np.zeros((*u.shape, 2))
+        information[..., 0, 0], information[..., 1, 1] = self.beta * u[..., 1], 0.5 / u[..., 1] ** 2
+        return information
+
+    def modes(self, u: Array, k: int) -> tuple[Array, Array]:
+        stiffness = u[..., 1]
+        conjugate = np.zeros((*stiffness.shape, 2, max(k, self.driven_modes)))
+        conjugate[..., 0, 0] = np.sqrt(stiffness / self.beta)
+        conjugate[..., 1, 1] = 1 / (np.sqrt(2) * self.beta * stiffness)
+        return self.gamma / (stiffness[..., None] * np.arange(1, k + 1)), conjugate[..., :k]
+
+    def eigenfunctions(self, u: Array, k: int, x: Array) -> tuple[Array, Array]:
+        """He_a(z) / sqrt(a!), and that times the equilibrium density."""
+        sharpness = np.sqrt(self.beta * u[1])
+        z = (u[0] - x) * sharpness  # this sign makes the conjugate modes positive
+        left = np.empty((*x.shape, k))
+        before, now = np.ones_like(z), z
+        for a in range(1, k + 1):
+            left[..., a - 1] = now
+            following = (z * now - np.sqrt(a) * before) / np.sqrt(a + 1)
+            before, now = now, np.clip(following, -_LARGEST_MODE, _LARGEST_MODE)
+        density = sharpness * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return left, left * density[..., None]
 
 
 def harmonic_trap(gamma: float = 1.0, *, beta: float = 1.0) -> Model:

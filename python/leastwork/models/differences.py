@@ -2,13 +2,17 @@
 
 Nothing is assumed about the controls' units. At each point a step starts as a small fraction of
 the control's value, so it keeps that value's sign, and then moves until neither truncation nor
-rounding matters.
+rounding matters. Exactly on a kink, or at the edge of the function's domain, no step will do. The
+derivatives there are the mean of their limits from the sides that exist.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,9 +26,89 @@ _FIRST_ERROR = _FIRST - np.array([0, 1, -8, 8, -1, 0]) / 12  # the error of the 
 
 _START = 0.0071  # not a round number, which a periodic function could alias
 _TRUNCATION = 1e-8  # of the fourth-order rule; the sixth-order result is far better
-_ROUNDING = 1e-12
-_ROUGH = 1e-6
+_ROUNDING = 1e-12  # the relative error from rounding at which a step is long enough
+_ROUGH = 1e-6  # the relative error beyond which a derivative is not to be trusted
 _MOST_ROUNDS = 30
+_NOISE_FACTOR = 10  # a change within this many roundings is no change
+_MOST_SHRINKING = 64  # of a step in one round, also where the function was not finite
+_SIDE_CHANGE = 1e-4  # the relative change from a kink to its sides; the error is about its square
+_OUTSIDE_TABLE = re.compile("interpolation range|out of bounds")  # how SciPy's interpolants say it
+
+Function: TypeAlias = Callable[[Array], Array]
+
+
+def derivatives(
+    function: Function,
+    u: Array,
+    values: Array,
+    weights: Array,
+    controls: Sequence[str],
+    order: int = 1,
+    v: Array | None = None,
+    most: float = 0.5,
+    sides: bool = True,
+    moved: tuple[int, ...] = (),
+) -> list[Array]:
+    """The first `order` of the derivatives (k, w, m), (k, w, m, m), and that one's along `v`.
+
+    The other arguments are those of Differences. Without `sides`, a kink is refused as noise is.
+    `moved` lists the controls in which `u` has already been moved off a kink.
+    """
+    stencil = partial(within_table, function, width=values.shape[1])
+    found = Differences(stencil, u, values, weights, most)
+    tables = [found.first(), *([found.second()] if order > 1 else [])]
+    tables += [found.third(v)] if order > 2 and v is not None else []
+    pending = np.ones(len(u), bool)
+    for k, name in enumerate(controls):
+        rough, outside = pending & found.rough[:, k], pending & found.outside[:, k]
+        if rough.any() and (k in moved or not sides):
+            raise _not_smooth(name, u[rough][0])
+        rows = np.flatnonzero(rough | outside)
+        if not rows.size or k in moved or not sides:
+            continue
+        pending[rows] = False
+        shift = found.side_steps[rows, k]
+        offsets = (
+            np.array([-2, -1, 1, 2])[:, None, None] * shift[:, None] * np.eye(len(controls))[k]
+        )
+        beside = (u[rows] + offsets).reshape(-1, len(controls))
+        there, again = stencil(beside), np.tile(rows, 4)
+        along = None if v is None else v[again]
+        arguments = (weights[again], controls, order, along, most, True, (*moved, k))
+        around = [
+            table.reshape(4, len(rows), *table.shape[1:])
+            for table in derivatives(function, beside, there, *arguments)
+        ]
+        # A function that jumps changes across the point by more than its slopes explain.
+        near = there.reshape(4, len(rows), -1)[1:3]
+        excess = np.abs(near - values[rows]) - 2 * shift[:, None] * np.abs(around[0][1:3, ..., k])
+        jumps = (excess * weights[rows] > _ROUGH).any(axis=(0, 2))
+        if jumps.any():
+            raise _not_smooth(name, u[rows[jumps][0]])
+        for table, (far_left, left, right, far_right) in zip(tables, around, strict=True):
+            left, right = 2 * left - far_left, 2 * right - far_right
+            mean = np.where(np.isnan(right), left, (left + right) / 2)
+            table[rows] = np.where(np.isnan(left), right, mean)
+    return tables
+
+
+def within_table(function: Function, u: Array, width: int) -> Array:
+    """`function(u)`, with NaN for the points at which an interpolant says that its table ends."""
+    try:
+        return function(u)
+    except ValueError as error:
+        if isinstance(error, InputError) or not _OUTSIDE_TABLE.search(str(error)):
+            raise
+    if len(u) == 1:
+        return np.full((1, width), np.nan)
+    return np.concatenate([within_table(function, half, width) for half in np.array_split(u, 2)])
+
+
+def _not_smooth(name: str, u: Array) -> InputError:
+    return InputError(
+        f"the model's function is not smooth in {name!r} at u = {u.tolist()}, so its derivative "
+        "cannot be found; it may have kinks, but no jumps and no noise beyond double precision"
+    )
 
 
 class Differences:
@@ -32,20 +116,19 @@ class Differences:
 
     `values` are those at `u`, and `weights` turn a change in them into a relative one, of which a
     step may cause at most `most`. Where a value is not finite, neither are its derivatives.
+
+    By point and control, `rough` says that no step gave a reliable result, `outside` that every
+    step left the function's domain, and `side_steps` how far to move off such a point.
     """
 
     def __init__(
-        self,
-        function: Callable[[Array], Array],
-        u: Array,
-        values: Array,
-        weights: Array,
-        controls: Sequence[str],
-        most: float = 0.5,
+        self, function: Function, u: Array, values: Array, weights: Array, most: float
     ) -> None:
         self._most = most
         self._function, self._u, self._values, self._weights = function, u, values, weights
-        axes = [self._tuned_axis(k, name) for k, name in enumerate(controls)]
+        self.rough, self.outside = np.zeros((2, *u.shape), bool)
+        self.side_steps = np.full(u.shape, np.nan)
+        axes = [self._tuned_axis(k) for k in range(u.shape[1])]
         self._steps = np.stack([step for step, _ in axes], axis=1)
         self._rises = [rises for _, rises in axes]
 
@@ -93,7 +176,7 @@ class Differences:
         moved = self._function(points.reshape(-1, u.shape[1]))
         return moved.reshape(len(u), len(offsets), -1) - values[:, None]
 
-    def _tuned_axis(self, k: int, name: str) -> tuple[Array, Array]:
+    def _tuned_axis(self, k: int) -> tuple[Array, Array]:
         """The step of control k at each point, and the changes of the values over its stencil."""
         u, values, weights = self._u, self._values, self._weights
         axis = np.eye(u.shape[1])[k]
@@ -102,21 +185,27 @@ class Differences:
         best_step = step.copy()
         best_rises = np.full((len(u), len(_OFFSETS), values.shape[1]), np.nan)
         best_error = np.full(len(u), np.inf)
-        rough = np.zeros(len(u), bool)
+        rough, side = self.rough[:, k], step / _MOST_SHRINKING
         below, above = np.zeros(len(u)), np.full(len(u), np.inf)  # steps too short and too long
+        left_domain, abrupt = np.zeros((2, len(u)), bool)
         todo = np.flatnonzero(np.isfinite(noise))
         for _ in range(_MOST_ROUNDS):
             if not todo.size:
                 break
-            h = step[todo]
+            grid = 2 * np.spacing(np.abs(u[todo, k]))  # its multiples add to u without rounding
+            h = np.where(step[todo] > grid, step[todo] - step[todo] % grid, step[todo])
             rises = self._along(u[todo], values[todo], h[:, None] * axis, _OFFSETS)
             size, miss, grain = _measure(rises, weights[todo], noise[todo])
-            flat = size <= 10 * noise[todo]
+            left_domain[todo] |= ~np.isfinite(size)
+            flat = size <= _NOISE_FACTOR * noise[todo]
             rounding = (noise[todo] + grain) / size
-            truncation = np.where(miss <= 10 * (noise[todo] + grain), 0, miss / size)
+            truncation = np.where(miss <= _NOISE_FACTOR * (noise[todo] + grain), 0, miss / size)
             # A huge change in one value, smooth as it may be, can hide nonsense in the others.
             truncation = np.maximum(truncation, size > self._most)
             error = np.where(flat, 1.0, truncation + rounding)
+
+            seen = ~flat & np.isnan(self.side_steps[todo, k]) & np.isfinite(size)
+            self.side_steps[todo[seen], k] = (h * np.minimum(_SIDE_CHANGE / size, 1 / 8))[seen]
 
             before, shorter = best_error[todo], h < best_step[todo]
             better = (error < before) | (flat & (before == 1))
@@ -127,21 +216,26 @@ class Differences:
 
             # Truncation goes as the fourth power of the step, and rounding as its inverse.
             long = ~(truncation <= _TRUNCATION)
+            abrupt[todo] |= long & np.isfinite(size)
             short = ~long & np.where(flat, h < _START, rounding > _ROUNDING)
             above[todo[long]], below[todo[short]] = h[long], h[short]
-            shrunk = h * np.fmax((_TRUNCATION / truncation) ** 0.25 / 2, 1 / 64)
+            shrunk = h * np.fmax((_TRUNCATION / truncation) ** 0.25 / 2, 1 / _MOST_SHRINKING)
             grown = h * np.minimum(4 * rounding / _ROUNDING, np.maximum(10, 1e-3 / size))
             wanted = np.where(long, shrunk, np.where(flat, np.minimum(h * 1e8, _START), grown))
             low, high = below[todo], above[todo]
             step[todo] = np.where((low < wanted) & (wanted < high), wanted, np.sqrt(low * high))
-            at_noise_floor = shorter & ~better & (before < 100 * _ROUGH)
+            # A shorter step that is no better has met noise, or still spans the knot of a spline.
+            at_noise_floor = shorter & ~better & (before < _ROUGH)
             todo = todo[(long | short) & (high > 3 * low) & ~at_noise_floor]
-        rough |= (best_error == 1) & np.isfinite(above)  # it jumps, and is flat in between
-        if rough.any():
-            raise InputError(
-                f"the model's function is not smooth in {name!r} at u = {u[rough][0].tolist()}, so "
-                "its derivative cannot be found; it must be differentiable, in double precision"
-            )
+        rough |= (best_error == 1) & abrupt  # it jumps, and is flat in between
+        # Steps that fail outside the domain shrink until they change nothing, or vanish in u.
+        cramped = (best_step < _SIDE_CHANGE * side) | np.isinf(best_error)
+        self.outside[:, k] = left_domain & cramped & (best_error > _ROUNDING)
+        rough &= ~self.outside[:, k]
+        best_rises[self.outside[:, k]] = np.nan
+        self.side_steps[:, k] = np.where(
+            np.isnan(self.side_steps[:, k]), side, self.side_steps[:, k]
+        )
         return best_step, best_rises
 
 

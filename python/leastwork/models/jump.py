@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,41 @@ from numpy.typing import ArrayLike, NDArray
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
+from leastwork._immutable import added_field, cached_property
 from leastwork.errors import InputError
+from leastwork.models import headings
 from leastwork.models.base import Model, StateModel, model_options
+from leastwork.models.descriptions import Transitions
+from leastwork.models.edges import (
+    EdgeTable,
+    edge_table,
+    numbered_edges,
+    per_edge,
+    require_connected,
+    require_simple,
+)
 from leastwork.models.function_landscape import FunctionLandscape
-from leastwork.models.landscape import Landscape, LinearLandscape
+from leastwork.models.gaps import Gaps, close_function, close_table, sample
+from leastwork.models.landscape import Landscape
+from leastwork.models.states import (
+    Labels,
+    checked_state_names,
+    forces_by_control,
+    in_state_order,
+    name_states,
+    names_from,
+    names_of_forces,
+    state_vector,
+)
+
+__all__ = ["JumpModel", "jump_model", "name_states"]
+
+
+class _Default(float):
+    """A default value that can be told from the same number given by the caller."""
+
+
+_UNIT_RATE = _Default(1.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,30 +55,45 @@ class JumpModel(StateModel):
     attempt_rates: Array
     load_sharing: Array
     state_names: tuple[str, ...] | None = None
+    gaps: Gaps | None = added_field(None)  # noqa: RUF009
 
     @property
     def n_states(self) -> int:
         return self.landscape.n_states
 
-    @property
-    def _landscape(self) -> Landscape:
+    @cached_property
+    def state_landscape(self) -> Landscape:
+        # A function may label its results, and needs the names of the states to match them.
+        if self.state_names and hasattr(self.landscape, "state_names"):
+            return replace(self.landscape, **{"state_names": self.state_names})
         return self.landscape
 
+    @property
+    def transitions(self) -> Transitions | None:
+        return Transitions(self.edges, self.attempt_rates, self.load_sharing, self.state_names)
+
     @cached_property
-    def _graph(self) -> _core.Graph:
+    def native_graph(self) -> _core.Graph:
         law = _core.RateLaw.__members__[self.rates]
         rates = self.attempt_rates
         return _core.Graph(self.n_states, law, self.edges, rates, rates, self.load_sharing)
 
+    def check_points(self, u: Array) -> None:
+        if self.gaps is not None and u.size:
+            self.gaps.check(sample(u), self.beta, self.describe_state)
+
+    def describe_state(self, x: int) -> str:
+        return name_states([x], self.state_names)
+
 
 def jump_model(
-    energies: ArrayLike | Callable[..., Any],
-    edges: ArrayLike | Iterable[Sequence[int]],
-    controls: Mapping[str, ArrayLike] | Sequence[str],
+    energies: ArrayLike | Mapping[Any, float] | Callable[..., Any],
+    edges: ArrayLike | Iterable[Any],
+    controls: Mapping[str, Any] | Sequence[str],
     *,
-    attempt_rates: ArrayLike = 1.0,
+    attempt_rates: ArrayLike | Mapping[Any, float] = _UNIT_RATE,
     rates: str = "glauber",
-    load_sharing: ArrayLike | None = None,
+    load_sharing: ArrayLike | Mapping[Any, float] | None = None,
     state_names: Sequence[str] | None = None,
     forces: Callable[..., Any] | None = None,
     beta: float = 1.0,
@@ -56,151 +101,128 @@ def jump_model(
 ) -> Model:
     """A jump process on n states, with `V(u) = energies - sum(u[name] * controls[name])`.
 
-    `energies` and each force in `controls` have shape (n,). `edges` lists each connected pair of
-    states once, and jumps go both ways. `attempt_rates` (1/time) and `load_sharing` are one
-    number, or one per edge. For `rates="arrhenius"` the rate along the edge (x, y) is
+    `energies` and each force in `controls` have shape (n,), or are labelled by state. An energy of
+    +inf closes a state. `edges` lists each connected pair of states once, by index or by name, or
+    is a table or a NetworkX graph; jumps go both ways. `attempt_rates` (1/time) and `load_sharing`
+    are one number, or one per edge. For `rates="arrhenius"` the rate along the edge (x, y) is
     `attempt_rate * exp(-load_sharing * beta * (V[y] - V[x]))`, with load sharing 1/2 by default.
-    `state_names` are used in messages.
+    `state_names` name the states in their order; labels do so otherwise.
 
-    `energies` may instead be a smooth function that takes the controls by name and returns the n
+    `energies` may instead be a function that takes the controls by name and returns the n
     energies; `controls` is then their names. `forces` may supply -dV/du, as a mapping by control
     name from the same arguments; otherwise it is found numerically.
 
     >>> model = lw.jump_model([0.0, 0.0], [(0, 1)], {"tilt": [0.0, 1.0]})
     >>> lw.friction(model, 0.0)
     array([[0.25]])
+    >>> lw.jump_model({"shut": 0, "open": 2}, [("shut", "open")], {"tilt": {"open": 1}}).energies(3)
+    array([ 0., -1.])
     """
     options = model_options(rates, beta, solver)
-    table = _edge_table(edges)
-    landscape: Landscape
+    table = edge_table(edges)
     if callable(energies):
         if isinstance(controls, Mapping):
             raise InputError("where energies is a function, controls must be a list of names")
         names = _checks.control_names(controls)
-        n = int(np.clip(table.max(initial=1), 1, len(table) + 1)) + 1  # the graph is connected
-        landscape = FunctionLandscape(energies, forces, names, (n,), (), options["beta"])
+        n = _count_states(table, state_names)
+        labels = checked_state_names(state_names, n) or _names_in_edges(table)
     elif forces is None:
-        names, landscape = _linear_landscape(energies, controls)
+        given = forces_by_control(controls)
+        names, labels, energy, force = tuple(given), *_tables(energies, given, state_names, table)
+        n = len(energy)
     else:
         raise InputError("forces applies where energies is a function; give them in controls")
-    n = landscape.n_states
-    labels = checked_state_names(state_names, n)
-    pairs = _edge_list(table, n, labels)
-    attempts = _per_edge(attempt_rates, "attempt_rates", pairs, labels, np.inf)
-    if load_sharing is not None and rates != "arrhenius":
+    pairs = numbered_edges(table, n, labels)
+    require_simple(pairs, n, labels)
+    per_pair = _edge_arguments(table, attempt_rates, load_sharing)
+    if "load_sharing" in per_pair and rates != "arrhenius":
         raise InputError(f"load_sharing applies to rates='arrhenius' alone, not to {rates!r}")
-    sharing = _per_edge(
-        0.5 if load_sharing is None else load_sharing, "load_sharing", pairs, labels, 1.0
+    attempts, sharing = (
+        per_edge(per_pair.get(key, default), key, table, pairs, labels)
+        for key, default in (("attempt_rates", 1.0), ("load_sharing", 0.5))
     )
     used = attempts > 0
+    network = {"edges": pairs[used], "attempt_rates": attempts[used], "load_sharing": sharing[used]}
     require_connected(n, pairs[used], labels)
-    return JumpModel(
-        controls=names,
-        landscape=landscape,
-        edges=pairs[used],
-        attempt_rates=attempts[used],
-        load_sharing=sharing[used],
-        state_names=labels,
-        **options,
+    if callable(energies):
+        function = FunctionLandscape(energies, forces, names, (n,), (), options["beta"])
+        parts = close_function(function, network, labels)
+    else:
+        parts = close_table(energy, force, names, network, options["beta"], "energies")
+    return JumpModel(controls=names, state_names=labels, **parts, **options)
+
+
+def _tables(
+    energies: Any, forces: Mapping[str, Any], state_names: Any, edges: EdgeTable
+) -> tuple[Labels, Array, Array]:
+    """The names of the states, their energies (n,) and their forces (n, m)."""
+    energy = state_vector(energies, "energies")
+    is_row = (
+        isinstance(energies, list | np.ndarray) and np.ndim(energies) == 2 and len(energies) == 1
+    )
+    if energy.values.ndim != 1 or len(energy.values) < 2 or is_row:
+        shape = np.shape(energies) if is_row else energy.values.shape
+        raise InputError(
+            f"energies has shape {shape}; give one number for each of two or more states"
+        )
+    n = len(energy.values)
+    if state_names is not None:
+        labels = checked_state_names(state_names, None if energy.axes[0] else n)
+    else:
+        labels = names_from(energy.axes[0])
+        if labels is None and names_from(edges.nodes) is None:
+            labels = names_of_forces(forces, n)
+        labels = labels or _names_in_edges(edges)
+    if labels and len(labels) != n and names_from(energy.axes[0]) is None:
+        raise InputError(f"there are {n} energies for {len(labels)} states; give one for each")
+    ordered = in_state_order(energy, labels, n, "energies", False)
+    columns = []
+    for control, force in forces.items():
+        name, partial = f"controls[{control!r}]", isinstance(force, Mapping)
+        columns.append(in_state_order(state_vector(force, name), labels, n, name, partial))
+        if columns[-1].shape != (n,):
+            raise InputError(
+                f"{name} has shape {columns[-1].shape}; give one force for each of the {n} states"
+            )
+    return labels, ordered, np.stack(columns, axis=1)
+
+
+def _count_states(edges: EdgeTable, state_names: Any) -> int:
+    if edges.nodes or not isinstance(edges.pairs, np.ndarray):
+        return max(len(edges.states()), 2)
+    if state_names is not None and edges.pairs.min(initial=1) > 0:  # the numbers may be names
+        return max(len(edges.states()), 2)
+    return int(np.clip(edges.pairs.max(initial=1), 1, len(edges.pairs) + 1)) + 1  # it is connected
+
+
+def _names_in_edges(edges: EdgeTable) -> Labels:
+    """The names of a graph's nodes, whose order is that of values without labels."""
+    if isinstance(edges.pairs, np.ndarray):
+        if edges.nodes is None or edges.nodes == sorted(edges.nodes) or not names_from(edges.nodes):
+            return names_from(edges.nodes)
+    elif edges.nodes or _checks.is_positional(edges.states()):
+        return names_from(edges.nodes)
+    raise InputError(
+        f"the edges name the states {_checks.listing(map(repr, edges.states()))} in no clear "
+        "order; give that order as state_names, or label the energies"
     )
 
 
-def name_states(states: Iterable[Any], labels: Sequence[str] | None) -> str:
-    """'state 4' or 'states 4 and 7', by name where states have names."""
-    words = [repr(labels[x]) if labels else str(x) for x in states]
-    return f"state{'s' * (len(words) > 1)} {_checks.listing(words)}"
-
-
-def checked_state_names(state_names: Sequence[str] | None, n: int) -> tuple[str, ...] | None:
-    if state_names is None:
-        return None
-    labels = tuple(map(str, state_names))
-    if len(labels) != n or len(set(labels)) != n:
-        raise InputError(f"state_names must hold {n} distinct names, one per state")
-    return labels
-
-
-def require_connected(n: int, edges: NDArray[Any], labels: Sequence[str] | None) -> None:
-    component = _core.components(n, edges)
-    if component.any():
-        main = np.argmax(np.bincount(component))
-        apart = np.flatnonzero(component != main)
-        origin = name_states([np.argmax(component == main)], labels)
-        raise InputError(
-            f"the graph is disconnected: {name_states(apart, labels)} cannot be reached from "
-            f"{origin}; add a transition or drop {'them' if len(apart) > 1 else 'it'}"
-        )
-
-
-def _linear_landscape(energies: Any, controls: Any) -> tuple[tuple[str, ...], Landscape]:
-    energy = _checks.finite_array(energies, "energies")
-    if energy.ndim != 1 or len(energy) < 2:
-        raise InputError(
-            f"energies has shape {energy.shape}; give one number for each of two or more states"
-        )
-    if not isinstance(controls, Mapping):
-        raise InputError("controls must map each control's name to its force on every state")
-    names = _checks.control_names(controls)
-    forces = [_checks.finite_array(controls[name], f"controls[{name!r}]") for name in names]
-    for name, force in zip(names, forces, strict=True):
-        if force.shape != energy.shape:
+def _edge_arguments(table: EdgeTable, attempt_rates: Any, load_sharing: Any) -> dict[str, Any]:
+    """The attempt rates and the load sharing, as arguments or else as the edges' own columns."""
+    given = {} if attempt_rates is _UNIT_RATE else {"attempt_rates": attempt_rates}
+    given |= {} if load_sharing is None else {"load_sharing": load_sharing}
+    found: dict[str, Any] = {}
+    for heading in table.columns:
+        key = headings.jump_argument(heading)
+        if key is None and table.nodes is None and "attempt_rates" not in given:
             raise InputError(
-                f"controls[{name!r}] has shape {force.shape}; "
-                f"give one force for each of the {len(energy)} states"
+                f"edges has the column {heading!r}, which is no attempt rate or load sharing; "
+                "drop it, or say which column is meant, as in attempt_rates='heading'"
             )
-    return names, LinearLandscape(energy.copy(), np.stack(forces, axis=1))
-
-
-def _edge_table(edges: Any) -> Array:
-    if isinstance(edges, Iterable) and not isinstance(edges, np.ndarray | str):
-        edges = list(edges)
-    pairs = _checks.finite_array(edges, "edges")
-    if pairs.size == 0:
-        pairs = pairs.reshape(0, 2)
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise InputError(f"edges must be pairs of states, of shape (edges, 2), not {pairs.shape}")
-    return pairs
-
-
-def _edge_list(pairs: Array, n: int, labels: Sequence[str] | None) -> NDArray[np.int32]:
-    unknown = np.flatnonzero((pairs < 0) | (pairs >= n) | (pairs != np.floor(pairs)))
-    if unknown.size:
-        raise InputError(
-            f"edges[{unknown[0] // 2}] names state {pairs.flat[unknown[0]]:g}, "
-            f"but the states are numbered 0 to {n - 1}"
-        )
-    result = pairs.astype(np.int32, order="C")
-    x, y = result.T.astype(np.int64)
-    if (x == y).any():
-        e = np.argmax(x == y)
-        raise InputError(f"edges[{e}] joins {name_states([x[e]], labels)} to itself; drop it")
-    key = np.minimum(x, y) * n + np.maximum(x, y)
-    order = np.argsort(key, kind="stable")
-    repeats = np.flatnonzero(np.diff(key[order]) == 0)
-    if repeats.size:
-        first, second = order[repeats[0] : repeats[0] + 2]
-        raise InputError(
-            f"edges[{first}] and edges[{second}] both join {name_states(result[first], labels)}; "
-            "jumps go both ways along an edge, so list each pair once"
-        )
-    return result
-
-
-def _per_edge(
-    value: Any, name: str, edges: NDArray[np.int32], labels: Sequence[str] | None, most: float
-) -> Array:
-    array = _checks.finite_array(value, name)
-    if array.shape not in ((), (len(edges),)):
-        raise InputError(
-            f"{name} has shape {array.shape}; give one number, or one for each of the "
-            f"{len(edges)} edges"
-        )
-    array = np.broadcast_to(array, len(edges))
-    wrong = np.flatnonzero((array < 0) | (array > most))
-    if wrong.size:
-        rule = "must not be negative" if most == np.inf else f"must lie between 0 and {most:g}"
-        raise InputError(
-            f"{name} is {array[wrong[0]]:g} between {name_states(edges[wrong[0]], labels)}; "
-            f"it {rule}"
-        )
-    return array
+        if key is not None and key not in given and found.setdefault(key, heading) != heading:
+            raise InputError(
+                f"{found[key]!r} and {heading!r} of edges may both be the {key}; "
+                f"choose one, as in {key}={heading!r}"
+            )
+    return found | given

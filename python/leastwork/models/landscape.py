@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from leastwork import _core
 from leastwork._checks import Array
-from leastwork._immutable import Immutable
+from leastwork._immutable import Immutable, cached_property
 from leastwork.models.redundancy import idle_combination
 
 
@@ -20,6 +19,11 @@ class Landscape(Immutable):
     @property
     def n_states(self) -> int:
         raise NotImplementedError
+
+    @property
+    def linear_form(self) -> tuple[Array, Array] | None:
+        """(energy, force) where V(u) = energy - force @ u, and otherwise None."""
+        return None
 
     def energies(self, u: Array) -> Array:
         """V, of shape (..., n)."""
@@ -48,6 +52,10 @@ class LinearLandscape(Landscape):
     @property
     def n_states(self) -> int:
         return len(self.energy)
+
+    @property
+    def linear_form(self) -> tuple[Array, Array]:
+        return self.energy, self.force
 
     def energies(self, u: Array) -> Array:
         return self.energy - u @ self.force.T

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,19 +13,25 @@ from numpy.typing import NDArray
 from leastwork import _checks, _core
 from leastwork._checks import Array
 from leastwork.errors import InputError
-from leastwork.models.jump import checked_state_names, name_states, require_connected
+from leastwork.models import printed
+from leastwork.models.edges import require_connected
+from leastwork.models.matrix_forms import plain_matrix
+from leastwork.models.states import Labels, checked_state_names, name_states
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
 States: TypeAlias = NDArray[np.int64]
-Labels: TypeAlias = tuple[str, ...] | None
 
 CONVENTIONS = ("auto", "columns", "rows")
 _ROUNDING = 2e-5  # relative; four times the worst that six significant digits do
 _BYTES_PER_ENTRY = 200  # at the peak of building a model
 _COARSEST = 1e-2  # the most of an entry that a fixed number of decimals may be said to have lost
 _ARITHMETIC = 1e-14  # relative noise of a computed matrix, such as an exponential
+_TYPICAL_STEPS = 10  # of the last decimal in a typical rate, if that decimal is to count as rounded
+_COARSEST_PROBABILITY = 0.01  # tenths are taken as exact
+_BALANCE_MARGIN = 1.5  # on half a last digit, as a least-squares fit does not minimise the worst
+_CLEARLY_BETTER = 100  # the factor by which one convention must fit better, where both fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,15 @@ class Jumps:
     convention: str  # which of "columns" and "rows" had the right sums
     ambiguous: bool  # whether the other one had them too
     labels: Labels
+    shown: Array | None = None  # half the last digit of each rate, if they look coarsely printed
+    shown_zero: float = 0.0  # the same for an entry that is printed as 0
+
+    def as_printed(self) -> Jumps | None:
+        """The same jumps with all the slack that their digits show, if that is more."""
+        if self.shown is None:
+            return None
+        slack = np.maximum(self.slack, _BALANCE_MARGIN * self.shown)
+        return replace(self, slack=slack, noise=max(self.noise, _BALANCE_MARGIN * self.shown_zero))
 
     def generator(self) -> csc_array:
         """The sparse W[y, x], with the diagonal that makes its columns sum to zero."""
@@ -61,15 +76,29 @@ class _Entries:
     value: Array
     slack: Array
     labels: Labels
+    dense: bool
+    shown: Array | None = None
+    shown_zero: float = 0.0
 
     def lines(self, convention: str) -> States:
         return self.column if convention == "columns" else self.row
 
-    def defects(self, convention: str, total: float) -> Array:
-        """How far each column or row is from summing to `total`, in units of its rounding."""
+    @np.errstate(over="ignore", invalid="ignore")
+    def defects(self, convention: str, total: float, coarse: bool = False) -> Array:
+        """How far each column or row is from summing to `total`, in units of its rounding.
+
+        With `coarse`, that is all the rounding that the printed digits show.
+        """
         line = self.lines(convention)
-        miss = np.abs(np.bincount(line, self.value, self.n) - total)
-        slack = np.bincount(line, self.slack, self.n)
+        excess = np.bincount(line, self.value, self.n) - total
+        miss, slack = np.abs(excess), np.bincount(line, self.slack, self.n)
+        if coarse and self.shown is not None:
+            # Entries that were rounded to 0 may be missing: at most as many as there are others.
+            count = np.bincount(line, minlength=self.n)
+            lost = self.shown_zero * np.minimum(count, self.n - count) * (excess < 0)
+            slack = np.maximum(
+                slack, (1 + _ROUNDING) * (np.bincount(line, self.shown, self.n) + lost)
+            )
         return np.divide(miss, slack, out=np.where(miss > 0, np.inf, 0.0), where=slack > 0)
 
     def fits(self, total: float) -> bool:
@@ -84,8 +113,9 @@ def read_rate_matrix(
     With an explicit convention the whole diagonal may be left at zero.
     """
     _checks.choice(convention, "convention", CONVENTIONS)
-    entries = _entries(matrix, state_names)
-    diagonal = entries.row == entries.column
+    entries, stated = _entries(matrix, state_names)
+    entries, diagonal = _with_digits(entries, False), entries.row == entries.column
+    convention = _convention(convention, stated)
     _require_non_negative(entries, ~diagonal, "rate", 0.0)
     if convention != "auto" and not diagonal.any():
         return _jumps(entries, convention, False, 0.0)
@@ -108,7 +138,8 @@ def read_transition_matrix(
 ) -> Jumps:
     """The jumps of an irreducible stochastic matrix, with probabilities in place of rates."""
     _checks.choice(convention, "convention", CONVENTIONS)
-    entries = _entries(matrix, state_names)
+    entries, stated = _entries(matrix, state_names)
+    entries, convention = _with_digits(entries, True), _convention(convention, stated)
     if entries.fits(0.0):
         raise InputError(
             "the matrix holds rates, not transition probabilities: its rows or columns sum to 0; "
@@ -120,7 +151,18 @@ def read_transition_matrix(
     return _jumps(entries, *_orientation(entries, convention, 1.0, remedy), noise)
 
 
-def _entries(matrix: Any, state_names: Sequence[str] | None) -> _Entries:
+def _convention(given: str, stated: str | None) -> str:
+    if stated is not None and given not in ("auto", stated):
+        raise InputError(
+            f"the labels of the matrix say that its transitions lead out of its {stated}; "
+            "leave convention out"
+        )
+    return stated or given
+
+
+def _entries(matrix: Any, state_names: Sequence[str] | None) -> tuple[_Entries, str | None]:
+    """The entries, and the convention if the matrix states it."""
+    matrix, labels, stated = plain_matrix(matrix, state_names)
     sparse = sys.modules.get("scipy.sparse")
     is_sparse = sparse is not None and sparse.issparse(matrix)
     if not is_sparse:
@@ -130,7 +172,7 @@ def _entries(matrix: Any, state_names: Sequence[str] | None) -> _Entries:
             f"the matrix must be square, with two or more states, not of shape {matrix.shape}"
         )
     n = int(matrix.shape[0])
-    labels = checked_state_names(state_names, n)
+    labels = checked_state_names(labels, n)
     count = matrix.nnz if is_sparse else np.count_nonzero(matrix)
     _core.require_memory(
         float(_BYTES_PER_ENTRY * count),
@@ -146,7 +188,34 @@ def _entries(matrix: Any, state_names: Sequence[str] | None) -> _Entries:
         raise InputError("the matrix is all zeros, so no state is ever left; fill in its entries")
     size = np.abs(value)
     slack = np.maximum(_ROUNDING * size, np.minimum(_last_decimal(size), _COARSEST * size))
-    return _Entries(n, row, column, value, slack, labels)
+    return _Entries(n, row, column, value, slack, labels, not is_sparse), stated
+
+
+def _with_digits(entries: _Entries, are_probabilities: bool) -> _Entries:
+    """Adds half the last digit of each entry, where the entries were printed with few.
+
+    Round rates that were chosen by hand, such as 1, 2 and 0.5, count as exact. The diagonal of a
+    rate matrix is no evidence, since it may have been summed from the rounded rates.
+    """
+    size = np.abs(entries.value)
+    telling = size if are_probabilities else size[entries.row != entries.column]
+    if not telling.size:
+        return entries
+    decimal = printed.last_decimal(telling)
+    if are_probabilities:
+        decimal *= decimal <= _COARSEST_PROBABILITY * (1 + _ROUNDING)
+    elif (
+        not printed.looks_rounded(telling, decimal) or np.median(telling) < _TYPICAL_STEPS * decimal
+    ):
+        decimal = 0.0
+    digits, steps = printed.last_digits(telling)
+    last = np.full(len(size), decimal)
+    if digits > 1 and printed.looks_rounded(telling, steps):
+        last = np.maximum(last, printed.leading_unit(size) / 10.0 ** (digits - 1))
+    if not last.any():
+        return entries
+    zero = decimal / 2 if entries.dense or are_probabilities else 0.0
+    return replace(entries, shown=last / 2, shown_zero=zero)
 
 
 def _sparse_entries(matrix: Any, labels: Labels) -> tuple[States, States, Array]:
@@ -202,7 +271,9 @@ def _require_non_negative(
 
 def _orientation(entries: _Entries, convention: str, total: float, remedy: str) -> tuple[str, bool]:
     """Which of the columns and the rows sum to `total`, and whether both do equally well."""
-    defects = {way: entries.defects(way, total) for way in CONVENTIONS[1:]}
+    ways = CONVENTIONS[1:] if convention == "auto" else [convention]
+    coarse = all(entries.defects(way, total).max() > 1 for way in ways)
+    defects = {way: entries.defects(way, total, coarse) for way in CONVENTIONS[1:]}
     worst = {way: max(defect.max(), _ARITHMETIC / _ROUNDING) for way, defect in defects.items()}
     if convention != "auto":
         if worst[convention] <= 1:
@@ -215,7 +286,7 @@ def _orientation(entries: _Entries, convention: str, total: float, remedy: str) 
         way, other = sorted(worst, key=worst.__getitem__)
         if worst[way] <= 1:
             # Fast symmetric rates can hide the slow ones that tell the two conventions apart.
-            ambiguous = worst[other] <= min(1, 100 * worst[way])
+            ambiguous = worst[other] <= min(1, _CLEARLY_BETTER * worst[way])
             return ("columns" if ambiguous else way), ambiguous
         way = min(defects, key=lambda way: np.count_nonzero(defects[way] > 1))
         problem = f"neither the columns nor the rows of the matrix sum to {total:g}"
@@ -233,9 +304,9 @@ def _jumps(entries: _Entries, convention: str, ambiguous: bool, noise: float) ->
     if convention == "rows":
         source, target = target, source
     rate, slack = entries.value[keep], entries.slack[keep] + noise
-    jumps = Jumps(
-        entries.n, source, target, rate, slack, noise, convention, ambiguous, entries.labels
-    )
+    shown = None if entries.shown is None else entries.shown[keep]
+    reading = (convention, ambiguous, entries.labels, shown, entries.shown_zero)
+    jumps = Jumps(entries.n, source, target, rate, slack, noise, *reading)
     _require_irreducible(jumps)
     return jumps
 

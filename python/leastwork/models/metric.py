@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
+from leastwork._immutable import cached_property
 from leastwork.errors import InputError
 from leastwork.models.base import Model
-from leastwork.models.differences import Differences
+from leastwork.models.differences import derivatives, within_table
 from leastwork.models.redundancy import idle_everywhere
 
 _ROUNDING = 1e-6  # enough for a tensor that was tabulated in single precision
+_SINGULAR = 1e-14  # an eigenvalue of a tensor with unit diagonal that is rounding alone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,17 +27,17 @@ class MetricModel(Model):
     vectorized: bool
 
     @cached_property
-    def _metric(self) -> _core.Metric:
+    def native_metric(self) -> _core.Metric:
         # The core keeps what it is given, and a reference to this model would keep it for ever.
-        values = partial(_values, self.function, self.vectorized)
+        values = partial(_values, self.function, self.vectorized, self.controls)
         return _core.tensor_metric(len(self.controls), partial(_tables, values, self.controls))
 
-    def _inspect(self, u: Array) -> None:
+    def check_points(self, u: Array) -> None:
         points = u.reshape(-1, u.shape[-1])
         if not len(points):
             return
         with np.errstate(all="ignore"):
-            zeta = _values(self.function, self.vectorized, points)
+            zeta = _values(self.function, self.vectorized, self.controls, points)
             unsound = ~_is_metric(zeta)
         if unsound.any():
             raise InputError(
@@ -43,8 +45,8 @@ class MetricModel(Model):
                 f"{points[unsound][0].tolist()} it is {zeta[unsound][0].tolist()}"
             )
 
-    def _idle_combination(self, u: Array) -> Array | None:
-        return idle_everywhere(lambda at: _square_root(self._metric.friction(at)), u)
+    def redundant_direction(self, u: Array) -> Array | None:
+        return idle_everywhere(lambda at: _square_root(self.native_metric.friction(at)), u)
 
 
 def metric_model(
@@ -53,8 +55,9 @@ def metric_model(
     """A model whose friction tensor is known some other way. It has no states.
 
     `friction(u)` takes an array of the m controls and returns a symmetric, positive definite (m, m)
-    array. It must be smooth, as its derivatives are taken numerically. With `vectorized` it takes
-    (k, m) and returns (k, m, m), which is much faster. Outside its domain it may return NaN.
+    array. With several controls it must be smooth, as its derivatives are taken numerically. With
+    `vectorized` it takes (k, m) and returns (k, m, m), which is much faster. Outside its domain it
+    may return NaN.
 
     >>> plane = lw.metric_model(lambda u: np.diag([1, u[0] ** 2]), ["r", "angle"])
     >>> round(lw.geodesic(plane, [1, 0], [1, np.pi / 2]).cost, 5)  # the squared chord
@@ -65,11 +68,18 @@ def metric_model(
     return MetricModel(_checks.control_names(controls), 1.0, friction, bool(vectorized))
 
 
-def _values(function: Callable[[Array], ArrayLike], vectorized: bool, u: Array) -> Array:
+def _values(
+    function: Callable[[Array], ArrayLike], vectorized: bool, controls: Sequence[str], u: Array
+) -> Array:
     count, m = u.shape
 
     def checked(at: Array, shape: tuple[int, ...]) -> Array:
-        result = _checks.real_array(function(at.copy()), "the result of friction")
+        given, name = function(at.copy()), "the result of friction"
+        result = (
+            _checks.square(given, controls, name, "control")
+            if m > 1
+            else _checks.real_array(given, name)
+        )
         if result.shape != shape and not (m == 1 and result.size == at.size):
             raise InputError(f"friction returned shape {result.shape}; it must return {shape}")
         return result.reshape(shape).copy()
@@ -87,15 +97,19 @@ def _values(function: Callable[[Array], ArrayLike], vectorized: bool, u: Array) 
 def _tables(
     values: Callable[[Array], Array], controls: Sequence[str], u: Array, order: int
 ) -> list[Array]:
+    k, m = u.shape
+
+    def flat(at: Array) -> Array:
+        return values(at).reshape(len(at), -1)
+
     with np.errstate(all="ignore"):
-        zeta = values(u)
+        zeta = within_table(flat, u, m * m).reshape(k, m, m)
         zeta[~_is_metric(zeta)] = np.nan
         if order == 0:
             return [zeta]
-        flat, weights = zeta.reshape(len(u), -1), 1 / _sizes(zeta).reshape(len(u), -1)
-        slopes = Differences(lambda at: values(at).reshape(len(at), -1), u, flat, weights, controls)
-        derivatives = [slopes.first()] if order == 1 else [slopes.first(), slopes.second()]
-    return [zeta, *(np.moveaxis(table, 1, -1) for table in derivatives)]
+        weights = 1 / _sizes(zeta).reshape(k, -1)
+        slopes = derivatives(flat, u, zeta.reshape(k, -1), weights, controls, order)
+    return [zeta, *(np.moveaxis(table, 1, -1) for table in slopes)]
 
 
 def _sizes(zeta: Array) -> Array:
@@ -114,5 +128,5 @@ def _is_metric(zeta: Array) -> NDArray[np.bool_]:
 def _square_root(zeta: Array) -> Array:
     sizes = _sizes(zeta)
     spectrum, vectors = np.linalg.eigh(zeta / sizes)
-    root = np.sqrt(np.where(spectrum > 1e-14, spectrum, 0))[:, :, None] * vectors.mT
+    root = np.sqrt(np.where(spectrum > _SINGULAR, spectrum, 0))[:, :, None] * vectors.mT
     return root * np.sqrt(zeta.diagonal(axis1=1, axis2=2))[:, None, :]

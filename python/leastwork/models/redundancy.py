@@ -8,8 +8,13 @@ import numpy as np
 
 from leastwork._checks import Array
 
+# A unit column is dependent if it lies this close to the span of those before it. Finite
+# differences and square roots are less exact than a table of forces.
+_EXACT, _APPROXIMATE = 1e-10, 1e-7
+_FRACTIONS = np.array([[0.382], [0.0], [0.854], [1.0]])  # uneven, to miss points of symmetry
 
-def idle_combination(effects: Array, tolerance: float = 1e-10) -> Array | None:
+
+def idle_combination(effects: Array, tolerance: float = _EXACT) -> Array | None:
     """Weights w, many of them exactly 0, with `effects @ w = 0`; None if there are none.
 
     Column k of `effects` is what control k does. Columns are scaled to unit length first, so the
@@ -40,9 +45,8 @@ def idle_combination(effects: Array, tolerance: float = 1e-10) -> Array | None:
 def idle_everywhere(effects: Callable[[Array], Array], u: Array) -> Array | None:
     """An idle combination, if there is one at all of several points between u[0] and u[-1].
 
-    `effects` maps (k, m) points to k matrices. They may come from finite differences or from a
-    square root, so the tolerance is wider.
+    `effects` maps (k, m) points to k matrices.
     """
-    points = u[0] + np.array([[0.382], [0.0], [0.854], [1.0]]) * (u[-1] - u[0])
-    found = [idle_combination(matrix, 1e-7) for matrix in effects(points)]
+    points = u[0] + _FRACTIONS * (u[-1] - u[0])
+    found = [idle_combination(matrix, _APPROXIMATE) for matrix in effects(points)]
     return None if any(weights is None for weights in found) else found[0]

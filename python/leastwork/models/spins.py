@@ -4,33 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from leastwork import _checks, _core
 from leastwork._checks import Array
+from leastwork._immutable import cached_property
 from leastwork.errors import InputError
 from leastwork.models.base import Model, StateModel, model_options
+from leastwork.models.clusters import checked_couplings, checked_table, merged, table_of
+from leastwork.models.descriptions import Cluster, SpinCouplings
 from leastwork.models.landscape import LinearLandscape
 from leastwork.models.redundancy import idle_combination
+from leastwork.models.spin_network import SampledSpinModel, SpinNetwork, require_room_to_sample
 
-Cluster: TypeAlias = tuple[int, ...]
 Couplings: TypeAlias = Iterable[Sequence[int]] | Mapping[Cluster, float]
 
-_MOST_SPINS = 30
-_MANY_SPINS = 13  # from here on an LU of all the states takes seconds
-_TOO_MANY_FOR_LU = 20  # spins, unless they lump to few states
-_FEW_STATES = 4096
-_GAIN_THAT_PAYS = 6  # a state with stored edges costs about this many matrix-free ones
-_BYTES_PER_ENTRY = {"dense": 26, "sparse": 4}  # of the whole matrix, in an LU of spin flips
-_FEWER = "use fewer spins, or couplings that have more symmetry"
+_MOST_LISTED_SPINS = 30  # a state is a 32-bit integer
+_MATRIX_FREE_FROM = {"auto": 13, "iterative": 4}  # spins; an LU of 2^13 states takes seconds
+# From this many spins on, an LU is refused unless they lump to this few states.
+_TOO_MANY_FOR_LU, _FEW_STATES = 20, 4096
+_LEAST_GAIN_OF_LUMPING = 6  # a state with stored edges costs about this many matrix-free ones
+_LU_BYTES_PER_ENTRY = {"dense": 26, "sparse": 4}  # of the whole matrix of spin flips
+_REMEDY = 'use solver="sampled", fewer spins, or couplings that have more symmetry'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpinModel(StateModel):
-    """V = -sum_c (fixed[c] + weights[c] @ u) * product of the spins in clusters[c]."""
+    """V = -sum_c (fixed[c] + weights[c] @ u) * product of the spins in clusters[c].
+
+    This is only a description. The states are listed, or lumped, when a result first needs them.
+    """
 
     n_spins: int
     clusters: tuple[Cluster, ...]
@@ -42,31 +47,40 @@ class SpinModel(StateModel):
     def n_states(self) -> int:
         return 1 << self.n_spins
 
+    @property
+    def spin_couplings(self) -> SpinCouplings:
+        return SpinCouplings(self.n_spins, self.clusters, self.fixed, self.weights)
+
     @cached_property
-    def _landscape(self) -> LinearLandscape:
+    def spin_network(self) -> SpinNetwork:
+        table = table_of(self.clusters, np.column_stack([self.weights, self.fixed]))
+        return SpinNetwork.of(self.n_spins, table, beta=self.beta, rates=self.rates)
+
+    @cached_property
+    def state_landscape(self) -> LinearLandscape:
         self._require_memory(8 * (1 + len(self.controls)), "a table of the energies and forces")
         return LinearLandscape(*self._spins(1.0).tables())
 
     @cached_property
-    def _graph(self) -> _core.Graph:
+    def native_graph(self) -> _core.Graph:
         # Whatever asks for the graph also keeps rates on its edges.
         self._require_memory(40 * self.n_spins, "a list of the transitions")
         return _core.hypercube(self.n_spins, _core.RateLaw.__members__[self.rates])
 
     @cached_property
-    def _reduced_system(self) -> _core.System:
+    def reduced_system(self) -> _core.System:
         if self._lumping is None:
-            return self._system
-        _core.require_memory(self._lumping.bytes, f"lumping {self.n_spins} spins", _FEWER)
+            return self.native_system
+        _core.require_memory(self._lumping.bytes, f"lumping {self.n_spins} spins", _REMEDY)
         return self._lumping.system()
 
     @cached_property
-    def _metric(self) -> _core.Metric:
-        if self._matrix_free:
+    def native_metric(self) -> _core.Metric:
+        if self.matrix_free:
             return self._spins(self.beta).flip_metric()
-        return super()._metric
+        return super().native_metric
 
-    def _idle_combination(self, u: Array) -> Array | None:
+    def redundant_direction(self, u: Array) -> Array | None:
         return self._idle
 
     @cached_property
@@ -95,11 +109,10 @@ class SpinModel(StateModel):
         return self.n_states if self._lumping is None else self._lumping.fewest_orbits
 
     @property
-    def _matrix_free(self) -> bool:
-        least = {"auto": _MANY_SPINS, "iterative": 4}.get(self.solver, _MOST_SPINS + 1)
-        if self.n_spins < least:
+    def matrix_free(self) -> bool:
+        if self.n_spins < _MATRIX_FREE_FROM.get(self.solver, np.inf):
             return False
-        return self.n_states < _GAIN_THAT_PAYS * self._fewest_states
+        return self.n_states < _LEAST_GAIN_OF_LUMPING * self._fewest_states
 
     def _require_memory(self, bytes_per_state: int, what: str) -> None:
         _core.require_memory(
@@ -110,11 +123,11 @@ class SpinModel(StateModel):
 
     def _require_room_to_solve(self) -> None:
         spins, states = self.n_spins, self._fewest_states
-        if self._matrix_free:
-            need: float = _bytes_per_state(len(self.controls)) * self.n_states
-            _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
-        elif self.solver in _BYTES_PER_ENTRY:
-            need = _BYTES_PER_ENTRY[self.solver] * states**2
+        if self.matrix_free:
+            need: float = _matrix_free_bytes_per_state(len(self.controls)) * self.n_states
+            _core.require_memory(need, f"the friction of {spins} spins", _REMEDY)
+        elif self.solver in _LU_BYTES_PER_ENTRY:
+            need = _LU_BYTES_PER_ENTRY[self.solver] * states**2
             what = f'solver="{self.solver}" on {spins} spins'
             remedy = 'use solver="auto" or "iterative", or fewer spins'
             _core.require_memory(need, what, remedy)
@@ -124,8 +137,9 @@ class SpinModel(StateModel):
                     f"{states:,.0f} states at every point, even after lumping; {remedy}"
                 )
         elif self._lumping is not None:
-            need = self._lumping.bytes + states * (20 * spins + 200)
-            _core.require_memory(need, f"the friction of {spins} spins", _FEWER)
+            bytes_per_state = 20 * spins + 200  # its edges, and the solver's vectors
+            need = self._lumping.bytes + states * bytes_per_state
+            _core.require_memory(need, f"the friction of {spins} spins", _REMEDY)
 
 
 def spin_model(
@@ -145,26 +159,36 @@ def spin_model(
     is set. Each spin attempts a flip at unit rate.
 
     With `symmetry`, states are merged wherever a permutation of the sites leaves every coupling
-    exactly as it is. That changes no result, only the time and memory that it takes. There may be
-    up to 30 spins, if memory allows.
+    exactly as it is. That changes no result, only the time and memory that it takes.
+
+    Up to 30 spins are solved exactly, if memory allows. More are sampled, as is any number with
+    `solver="sampled"`: see `sample_friction` and `simulate`.
 
     >>> model = lw.spin_model(2, {"h": [(0,), (1,)]}, fixed={(0, 1): 1.0})
     >>> model.energies(0.25)
     array([-0.5,  1. ,  1. , -1.5])
     """
-    options = model_options(rates, beta, solver)
     n_spins = _checks.integer(n_spins, "n_spins", 1)
-    require_few_spins(n_spins)
+    sampled = is_sampled(n_spins, solver)
+    options = (
+        sampled_options(n_spins, rates, beta) if sampled else model_options(rates, beta, solver)
+    )
+    controls = _checks.as_mapping(controls, "controls")
+    fixed = {} if fixed is None else _checks.as_mapping(fixed, "fixed")
     if not isinstance(controls, Mapping):
         raise InputError("controls must map each name to its clusters, as in {'h': [(0,), (1,)]}")
-    if fixed is not None and not isinstance(fixed, Mapping):
+    if not isinstance(fixed, Mapping):
         raise InputError("fixed must map each cluster to its coupling, as in {(0, 1): 1.0}")
     names = _checks.control_names(controls)
-    columns = [_couplings(controls[name], f"controls[{name!r}]", n_spins) for name in names]
-    for name, column in zip(names, columns, strict=True):
-        if not column:
-            raise InputError(f"controls[{name!r}] has no clusters; give it one or drop it")
-    constant = _couplings(fixed or {}, "fixed", n_spins)
+    terms = {**{f"controls[{name!r}]": controls[name] for name in names}, "fixed": fixed}
+    if sampled:
+        tables = [checked_table(value, where, n_spins) for where, value in terms.items()]
+        _require_clusters(names, [len(table.sizes) for table in tables])
+        network = SpinNetwork.of(n_spins, merged(tables), beta=options["beta"], rates=rates)
+        return SampledSpinModel(controls=names, network=network, **options)
+
+    *columns, constant = (checked_couplings(v, where, n_spins) for where, v in terms.items())
+    _require_clusters(names, [len(column) for column in columns])
     clusters = tuple(sorted(set(constant).union(*columns)))
     model = SpinModel(
         controls=names,
@@ -175,66 +199,35 @@ def spin_model(
         symmetry=bool(symmetry),
         **options,
     )
-    if n_spins >= _MANY_SPINS:
+    if n_spins >= _MATRIX_FREE_FROM["auto"]:
         model._require_room_to_solve()
     return model
 
 
-def require_few_spins(n_spins: int) -> None:
-    if n_spins <= _MOST_SPINS:
-        return
-    remedy = (
-        f"use at most {_MOST_SPINS} spins, or write the lumped system as a jump_model, "
-        "as for a magnetisation that changes in steps"
-    )
-    if n_spins <= 64:
-        _core.require_memory(
-            _bytes_per_state(1) * 2.0**n_spins, f"a model of {n_spins} spins", remedy
+def is_sampled(n_spins: int, solver: Any) -> bool:
+    """Whether a spin model of this size is sampled, and not solved exactly."""
+    if _checks.choice(solver, "solver", [*_core.Solver.__members__, "sampled"]) == "sampled":
+        return True
+    if n_spins > _MOST_LISTED_SPINS and solver != "auto":
+        raise InputError(
+            f'solver="{solver}" lists every state, and {n_spins} spins have 2^{n_spins}, too many '
+            f'to hold in memory; use solver="sampled", or at most {_MOST_LISTED_SPINS} spins'
         )
-    raise InputError(
-        f"{n_spins} spins have 2^{n_spins} states, too many to hold in memory; {remedy}"
-    )
+    return n_spins > _MOST_LISTED_SPINS
 
 
-def _bytes_per_state(m: int) -> int:
+def sampled_options(n_spins: int, rates: Any, beta: Any) -> dict[str, Any]:
+    """The checked keyword arguments of a SampledSpinModel that fits in memory."""
+    require_room_to_sample(n_spins)
+    return model_options(rates, beta, "auto") | {"solver": "sampled"}
+
+
+def _require_clusters(names: Sequence[str], counts: Sequence[int]) -> None:
+    for name, count in zip(names, counts, strict=False):
+        if not count:
+            raise InputError(f"controls[{name!r}] has no clusters; give it one or drop it")
+
+
+def _matrix_free_bytes_per_state(m: int) -> int:
     """What the matrix-free friction of m controls holds."""
     return 44 + 16 * m + 24 * (4 if m > 2 else m)
-
-
-def _couplings(terms: Any, where: str, n_spins: int) -> dict[Cluster, float]:
-    """Weights by sorted cluster. A cluster that is listed twice counts twice."""
-    if isinstance(terms, str) or not isinstance(terms, Iterable):
-        raise InputError(f"{where} must be a list of clusters such as [(0, 1)], not {terms!r:.60}")
-    result: dict[Cluster, float] = {}
-    if not isinstance(terms, Mapping):
-        for sites in terms:
-            key = _cluster(sites, where, n_spins)
-            result[key] = result.get(key, 0.0) + 1
-        return result
-    for sites, weight in terms.items():
-        key = _cluster(sites, where, n_spins)
-        place = f"the coupling of the cluster {sites!r:.60} of {where}"
-        result[key] = result.get(key, 0.0) + _checks.number(weight, place)
-    return result
-
-
-def _cluster(sites: Any, where: str, n_spins: int) -> Cluster:
-    if type(sites) is tuple and sites:
-        # The usual form needs none of the messages, whose formatting shows in a small solve.
-        last = -1
-        for i in sites:
-            if type(i) is not int or not last < i < n_spins:
-                break
-            last = i
-        else:
-            return sites
-    if isinstance(sites, str) or not isinstance(sites, Iterable):
-        raise InputError(
-            f"{where} holds {sites!r:.60} where a cluster belongs; "
-            "write one site as (0,) and a pair as (0, 1)"
-        )
-    place = f"the cluster {sites!r:.60} of {where}"
-    cluster = sorted(_checks.integer(i, f"a site in {place}", 0, n_spins - 1) for i in sites)
-    if not cluster or len(set(cluster)) < len(cluster):
-        raise InputError(f"{place} must name one or more sites, each of them once")
-    return tuple(cluster)

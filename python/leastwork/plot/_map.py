@@ -15,14 +15,15 @@ from numpy.typing import ArrayLike
 
 from leastwork import _checks
 from leastwork._checks import Array
+from leastwork.analysis.modes.directions import driven_directions, slowest_times
 from leastwork.errors import InputError
 from leastwork.geometry import friction
 from leastwork.models.base import Model, require_model
-from leastwork.modes.directions import driven_directions, has_modes, slowest_times
+from leastwork.paths.path import ControlPath, require_path
 from leastwork.plot import _style
 from leastwork.plot._protocol import sample_times
-from leastwork.protocols.protocol import Protocol, require_protocol
 from leastwork.runtime import Progress
+from leastwork.sampling.friction import sampled_map
 
 _LABELS = {"metric": "√det(friction)", "time": "slowest relaxation time"}
 _HEIGHT = 0.8  # of the axes, over their width; fixed, since the marks' angles depend on it
@@ -30,11 +31,13 @@ _MODE_COLORS = ("black", "#e8262d", "#e08bd9", "#ff9d1c")
 _MODE_NAMES = ("slowest", "second", "third", "fourth")
 _MARKS = 13
 _ELLIPSES = 7
+_ELLIPSE_RADIUS, _MARK_RADIUS = 0.035, 0.04  # of the axes' width
+_CONSTANT = 1e-6  # a relative change that the solver's error could explain
 
 
 def control_map(
     model: Model,
-    protocol: Protocol | None = None,
+    protocol: ControlPath | None = None,
     *,
     quantity: str = "metric",
     limits: Mapping[str, ArrayLike] | None = None,
@@ -43,10 +46,11 @@ def control_map(
     progress: Progress = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Maps the plane of a model with two controls, and draws a protocol on it.
+    """Maps the plane of a model with two controls, and draws a Protocol or Schedule on it.
 
     quantity: "metric" colours by sqrt(det(friction)), with ellipses that are long in the cheap
-        direction. "time" colours by the slowest relaxation time.
+        direction; it is blank where a table or sampling gives none. "time" colours by the
+        slowest relaxation time.
     limits: maps a control's name to (low, high). The default surrounds the protocol.
     modes: how many of the slowest driven modes to mark along the protocol, up to 4. Moving at a
         right angle to a mark does not drive its mode.
@@ -67,16 +71,18 @@ def control_map(
     resolution = _checks.integer(resolution, "resolution", 2, 2000)
     path = None
     if protocol is not None:
-        protocol = require_protocol(protocol, model)
-        path = protocol(sample_times(protocol))
-    low, high = _window(controls, path, limits)
+        protocol = require_path(protocol, model)
+        path = protocol.trace(sample_times(protocol))[1]
+    low, high = _window(model, path, limits)
     x, y = np.linspace(low, high, resolution).T
     grid = np.stack(np.meshgrid(x, y), axis=-1)
     if quantity == "time":
         values = slowest_times(model, grid, progress)
     else:
-        zeta = friction(model, grid, progress=progress)
-        values = np.exp(np.linalg.slogdet(zeta).logabsdet / 2)
+        zeta = _friction_where_known(model, grid, progress)
+        known = np.isfinite(zeta.sum(axis=(-2, -1)))
+        values = np.full(known.shape, np.nan)
+        values[known] = np.exp(np.linalg.slogdet(zeta[known]).logabsdet / 2)
 
     ax = _style.axes(ax)
     _shade(ax, x, y, values, _LABELS[quantity])
@@ -86,53 +92,65 @@ def control_map(
     unit = (high - low) / [1, _HEIGHT]  # what one width of the axes measures, along each
     if quantity == "metric":
         picks = np.unique(((np.arange(_ELLIPSES) + 0.5) * resolution / _ELLIPSES).astype(int))
-        _ellipses(ax, grid[picks][:, picks], zeta[picks][:, picks], unit)
+        cells = np.ix_(picks, picks)
+        _ellipses(ax, grid[cells][known[cells]], zeta[cells][known[cells]], unit)
     if protocol is not None and path is not None:
         entries: list[tuple[Artist, str]] = [(_curve(ax, path), "protocol")]
-        if modes and has_modes(model):
+        if modes and model.can("modes"):
             entries += _mode_marks(ax, model, path, modes, unit)
         _style.legend(ax, entries, above=True)
     return ax
 
 
-def _window(
-    controls: tuple[str, ...], path: Array | None, limits: Mapping[str, ArrayLike] | None
-) -> Array:
+def _friction_where_known(model: Model, grid: Array, progress: Progress) -> Array:
+    """NaN outside a model's table, and where sampling cannot tell."""
+    zeta = np.full((*grid.shape, 2), np.nan)
+    inside = model.is_defined(grid)
+    if model.domain is not None:
+        inside &= ((model.domain[0] <= grid) & (grid <= model.domain[1])).all(axis=-1)
+    evaluate = friction if model.can("metric") else sampled_map
+    zeta[inside] = evaluate(model, grid[inside], progress=progress)
+    if np.isnan(zeta).all():
+        raise InputError("the friction is known nowhere within these limits; choose others")
+    return zeta
+
+
+def _window(model: Model, path: Array | None, limits: Mapping[str, ArrayLike] | None) -> Array:
     """The low and the high corner."""
-    if limits is not None and not isinstance(limits, Mapping):
-        raise InputError("limits must map a control's name to (low, high)")
+    controls = model.controls
     window = np.full((2, 2), np.nan)
     if path is not None:
         low, high = path.min(axis=0), path.max(axis=0)
         size = np.maximum(np.abs(low), np.abs(high))
-        margin = np.where(high - low > 1e-6 * size, (high - low) / 5, size / 2 + (size == 0))
+        margin = np.where(high - low > _CONSTANT * size, (high - low) / 5, size / 2 + (size == 0))
         # A control that keeps its sign, like a stiffness, may make no sense with the other one.
         window[0] = np.where(low > 0, np.maximum(low - margin, low / 2), low - margin)
         window[1] = np.where(high < 0, np.minimum(high + margin, high / 2), high + margin)
-    for name, pair in (limits or {}).items():
-        ends = _checks.finite_array(pair, f"limits[{name!r}]")
-        if ends.shape != (2,) or ends[0] >= ends[1]:
-            raise InputError(
-                f"limits[{name!r}] must be (low, high) in that order, not {pair!r:.60}"
-            )
-        window[:, _checks.control_index(name, controls, "limits")] = ends
-    if np.isnan(window).any():
+    if model.domain is not None:
+        window = np.where(np.isnan(window), model.domain, np.clip(window, *model.domain))
+    given = {} if limits is None else _checks.intervals(limits, controls, "limits")
+    for name, ends in given.items():
+        if not -np.inf < ends[0] < ends[1] < np.inf:
+            raise InputError(f"limits[{name!r}] must be finite, with low < high, not {ends}")
+        window[:, controls.index(name)] = ends
+    if not np.isfinite(window).all():
         raise InputError(f"give a protocol, or limits for both {controls[0]!r} and {controls[1]!r}")
     return window
 
 
 def _shade(ax: Axes, x: Array, y: Array, values: Array, label: str) -> None:
-    top = values.max()
+    top = np.nanmax(values)
     least = values[values > 0].min(initial=top)
     if top > _style.WIDE * least:
         norm: Normalize = LogNorm(least, top)
-    elif top - least > 1e-6 * top:
+    elif top - least > _CONSTANT * top:
         norm = Normalize(least, top)
     else:  # a constant, whose rounding error must not be painted
         norm = Normalize(0, 2 * top or 1)
-    shown = np.maximum(values, least)
+    shown = np.ma.masked_invalid(np.maximum(values, least))
     mesh = ax.pcolormesh(x, y, shown, norm=norm, cmap="YlGnBu", shading="gouraud", rasterized=True)
-    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    _style.write(bar.ax.yaxis.label, label)
     if isinstance(norm, LogNorm):
         _style.plain_log_ticks(bar.ax.yaxis, top / least)
 
@@ -144,7 +162,7 @@ def _ellipses(ax: Axes, centres: Array, zeta: Array, unit: Array) -> None:
     radii = np.sqrt(np.maximum(values[..., :1], tiny) / np.maximum(values, tiny))
     angle = np.linspace(0, 2 * np.pi, 41)
     outline = (axes * radii[..., None, :]) @ np.array([np.cos(angle), np.sin(angle)])
-    points = centres[..., None, :] + 0.035 * unit * outline.swapaxes(-1, -2)
+    points = centres[..., None, :] + _ELLIPSE_RADIUS * unit * outline.swapaxes(-1, -2)
     rings = LineCollection(list(points.reshape(-1, len(angle), 2)), colors="0.5", linewidths=0.8)
     ax.add_collection(rings, autolim=False)
 
@@ -170,7 +188,7 @@ def _mode_marks(
         for place, directions in zip(places, found, strict=True):
             if rank < len(directions):
                 normal = directions[rank] * unit  # a covector scales against the coordinates
-                half = 0.04 * unit * normal / np.linalg.norm(normal)
+                half = _MARK_RADIUS * unit * normal / np.linalg.norm(normal)
                 segments.append([place - half, place + half])
         marks = LineCollection(segments, colors=_MODE_COLORS[rank], linewidths=1.5, zorder=3)
         marks.set_path_effects([withStroke(linewidth=2.7, foreground="white")])

@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from leastwork import _checks
+from leastwork.analysis.modes.power import ModePower
 from leastwork.errors import InputError
-from leastwork.modes.power import ModePower
 from leastwork.plot import _style
 
 _LABELS = {

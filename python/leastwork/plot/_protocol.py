@@ -2,53 +2,64 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from leastwork import _checks
 from leastwork._checks import Array
 from leastwork.errors import InputError
+from leastwork.paths.path import ControlPath
 from leastwork.plot import _style
-from leastwork.protocols.protocol import Protocol
 
 _LEGIBLE = 1 / 40  # the least part of the axis on which a curve still shows its shape
 _LEGIBLE_IF_DRIVEN = 1 / 8  # and for a control whose two ends differ, which matters more
 _COINCIDENT = 1e-3  # the part of the axis within which two curves are one to the eye
 _MOST_ENTRIES = 36
+_MARGIN = 0.03  # of the duration; without it the frame would hide a jump at either end
 
 
-def protocol(protocol: Protocol, *, duration: float | None = None, ax: Axes | None = None) -> Axes:
-    """Draws each control against scaled time, or against time if a `duration` is given.
+def protocol(
+    protocol: ControlPath, *, duration: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draws each control against scaled time, or against time if there is a `duration`.
 
+    A Schedule has its own duration, and its jumps are drawn upright, with a dot at either end.
     Curves that coincide share a style and a legend entry. Controls of very different size are
     shifted and divided by powers of ten, as the legend then states.
 
     >>> ramp = lw.linear_protocol(lw.spin_model(1, {"h": [(0,)]}), -1, 1)
     >>> lw.plot.protocol(ramp, duration=10).figure.savefig("ramp.png")
     """
-    if not isinstance(protocol, Protocol):
-        raise InputError(f"this plot takes a Protocol, not {protocol!r:.60}")
-    time = 1.0 if duration is None else _checks.positive(duration, "duration")
-    s = sample_times(protocol)
-    curves, labels = _legible(protocol(s).T, protocol.controls)
+    if not isinstance(protocol, ControlPath):
+        raise InputError(f"this plot takes a Protocol or a Schedule, not {protocol!r:.60}")
+    span = protocol.duration_or(duration, 0.0)
+    time = span or 1.0
+    s, u = protocol.trace(sample_times(protocol))
+    curves, labels = _legible(u.T, protocol.controls)
+    jumps = len(protocol.jumps[0]) > 0
+    dots: dict[str, Any] = {}
+    if jumps:
+        dots = {"marker": "o", "markersize": 4, "markevery": [0, len(s) - 1]}
+    margin = _MARGIN * time * jumps
     ax = _style.axes(ax)
     entries = []
     for index, group in enumerate(_coinciding(curves)):
-        lines = ax.plot(s * time, curves[group].T, **_style.line_style(index))
+        lines = ax.plot(s * time, curves[group].T, **_style.line_style(index), **dots)
         for line, i in zip(lines, group, strict=True):
-            line.set_gid(protocol.controls[i])
+            _style.tag(line, protocol.controls[i])
         entries.append((lines[0], ", ".join(labels[i] for i in group)))
     if len(entries) > _MOST_ENTRIES:
         blank = ax.plot([], [], linestyle="none")[0]
         entries[_MOST_ENTRIES:] = [(blank, f"and {len(entries) - _MOST_ENTRIES} more")]
-    ax.set(xlim=(0, time), xlabel="scaled time" if duration is None else "time")
+    ax.set(xlim=(-margin, time + margin), xlabel="time" if span else "scaled time")
     _style.write(ax.yaxis.label, labels[0] if len(labels) == 1 else "control")
     if len(labels) > 1:
         _style.legend(ax, entries)
     return ax
 
 
-def sample_times(protocol: Protocol) -> Array:
+def sample_times(protocol: ControlPath) -> Array:
     """Scaled times that resolve the curve, also where its elements are very short."""
     breaks = protocol.breaks
     inside = np.interp(np.arange(4 * len(breaks) - 3) / 4, np.arange(len(breaks)), breaks)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from leastwork._checks import Array
 from leastwork.errors import InputError
 
 WIDE = 10  # the ratio of values beyond which a scale is logarithmic
+_FEW_DECADES = 300  # below this ratio of values, an axis may show only two powers of ten
 _DASHES = ("-", "--", "-.", ":")
 _COLORS = (0, 1, 2, 3, 4, 5, 6, 9, 8)  # of the colour cycle; its grey is kept for "the rest"
 _LEGEND_WIDTH = 28
@@ -47,7 +49,7 @@ def log_if_wide(ax: Axes, values: Array) -> None:
 
 def plain_log_ticks(axis: Axis, ratio: float) -> None:
     """Labels 1, 2 and 5 where a logarithmic axis spans too few decades to label those alone."""
-    if ratio < 300:
+    if ratio < _FEW_DECADES:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
@@ -59,19 +61,27 @@ def write(text: Text, words: str) -> None:
     families = list(text.get_fontfamily())
     shown = []
     for character in words:
-        if character == "\n" or font_manager.get_font(own).get_char_index(ord(character)):
+        # Some fonts have glyphs for control characters, which no SVG file may hold.
+        visible = character.isprintable() or unicodedata.category(character) == "Zs"
+        in_font = visible and font_manager.get_font(own).get_char_index(ord(character))
+        if in_font or character == "\n":
             shown.append(character)
-        elif character.isprintable() and (family := _family_with(character)):
+        elif visible and (family := _family_with(character)):
             shown.append(character)
             families.append(family)
         else:
-            shown.append(character.encode("unicode_escape").decode())
+            shown.append(_escaped(character))
     text.set(
         text="".join(shown),
         fontfamily=list(dict.fromkeys(families)),
         parse_math=False,
         usetex=False,
     )
+
+
+def tag(artist: Artist, name: str) -> None:
+    """Makes a user's name the artist's id, which an SVG file holds too."""
+    artist.set_gid("".join(c if c.isprintable() else _escaped(c) for c in name))
 
 
 def shorten(words: str, most: int = 60) -> str:
@@ -106,6 +116,10 @@ def legend(
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         write(text, label)
+
+
+def _escaped(character: str) -> str:
+    return character.encode("unicode_escape").decode()
 
 
 @functools.cache

@@ -17,6 +17,7 @@ from leastwork.plot import _style
 if TYPE_CHECKING:
     from leastwork.survey.result import Row, SearchResult
 
+_UNSEEN = 1e-5  # a saving that the five digits of the legend would not show
 _MARKERS = "osD^vP*X"
 _MOST_NUMBERED = 24  # cells across, beyond which their counts no longer fit
 
@@ -35,7 +36,7 @@ def search_costs(result: SearchResult, *, ax: Axes | None = None) -> Axes:
     ax.scatter([row.controls for row in rows], costs, s=18, color="0.45", alpha=0.4, linewidths=0)
     best: list[Row] = []
     for row in sorted(rows, key=lambda row: (row.controls, row.cost)):
-        if not best or row.cost < best[-1].cost * (1 - 2 * (row.error + best[-1].error) - 1e-5):
+        if not best or row.cost < best[-1].cost * (1 - 2 * (row.error + best[-1].error) - _UNSEEN):
             best.append(row)
     entries: list[tuple[Artist, str]] = []
     # Where there are too many to name, the cheapest is still among them.

@@ -15,8 +15,9 @@ from leastwork.files.data import DataFiles
 from leastwork.files.document import check_keys, located, read_document, typed
 from leastwork.files.model_tables import build_model
 from leastwork.files.problem import build_problem, control_point, solver_options
+from leastwork.files.states import number
 from leastwork.models.base import Model
-from leastwork.protocols.problem import Problem
+from leastwork.paths.problem import Problem
 
 MOST_PROBLEMS = 100_000
 _BY_CONTROL = ("start", "end", "bounds")
@@ -32,7 +33,7 @@ class Survey(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """The shared tables, or one alternative. A whole control point stands under the key None."""
+    """The shared tables, or one alternative. The key None holds a value that has no name."""
 
     name: str
     where: str
@@ -43,7 +44,7 @@ def read_survey(path: FilePath) -> Survey:
     document = read_document(path)
     files = DataFiles(path)
     with located(path):
-        known = ("version", "model", *_BY_CONTROL, "solver", "choices")
+        known = ("version", "model", *_BY_CONTROL, "duration", "solver", "choices")
         check_keys(document, "the file", known, ("choices",))
         options = solver_options(document.get("solver", {}), ("rtol", "seed", "starts"))
         shared = _part("", "", document)
@@ -59,7 +60,7 @@ def _choices(tables: Any) -> list[list[_Part]]:
         parts = []
         for name, table in alternatives.items():
             where = f"choices.{choice}.{name}"
-            check_keys(table, f"[{where}]", ("controls", "model", *_BY_CONTROL))
+            check_keys(table, f"[{where}]", ("controls", "model", *_BY_CONTROL, "duration"))
             parts.append(_part(name, where, table))
         choices.append(parts)
     if not choices:
@@ -85,6 +86,8 @@ def _part(name: str, where: str, table: dict[str, Any]) -> _Part:
     own = model.get("controls")
     names = list(map(str, own)) if isinstance(own, dict | list) else []
     tables = {key: _by_name(table.get(key, {}), names, key, prefix) for key in _BY_CONTROL}
+    timed = "duration" in table
+    tables["duration"] = {None: number(table["duration"], prefix + "duration")} if timed else {}
     return _Part(name, where, {"model": model, **tables})
 
 
@@ -133,7 +136,9 @@ def _combine(
         controls |= dict.fromkeys(model.controls)
         try:
             values = [_values(tables[key], model, key) for key in _BY_CONTROL]
-            problems[name] = build_problem(model, *values)
+            plain = build_problem(model, *values)
+            duration = tables["duration"].get(None)
+            problems[name] = Problem(model, plain.start, plain.end, plain.bounds, duration)
         except InputError as error:
             problems[name] = error
     if any(isinstance(problem, Problem) for problem in problems.values()):

@@ -1,6 +1,0 @@
-"""Relaxation modes, at one control point and along a protocol."""
-
-from leastwork.modes.eigenmodes import Spectrum, spectrum
-from leastwork.modes.power import ModePower, mode_power
-
-__all__ = ["ModePower", "Spectrum", "mode_power", "spectrum"]

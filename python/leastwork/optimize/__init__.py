@@ -1,0 +1,1 @@
+"""The solvers that find the protocol of least work."""

@@ -1,1 +1,0 @@
-"""Protocols, and the solvers that find the best one."""

@@ -1,0 +1,1 @@
+"""Frictions and costs of spin models by Monte Carlo."""

@@ -1,0 +1,1 @@
+"""Runs solves on threads, on an Executor or on Dask."""

@@ -1,0 +1,1 @@
+"""Decides what to solve, from which starts, and which problems share an optimum."""

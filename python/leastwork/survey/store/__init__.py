@@ -1,0 +1,1 @@
+"""Keeps finished solves on disk, each under a digest of what determines it."""
