@@ -181,19 +181,27 @@ def descend(system, mesh, coefficients, tolerance):
     raise RuntimeError("the NumPy baseline did not converge")
 
 
-def geodesic(system, start, end, rtol=1e-6):
-    """The cost and curve of the minimum below a slightly bent straight line."""
+def bent_line(start, end):
+    """The start of every method: the straight line, bent slightly so that it is on no saddle."""
     bump = 0.01 * np.random.default_rng(0).normal(size=len(start))
+    return lambda t: (
+        start + np.multiply.outer(t, end - start) + np.multiply.outer(np.sin(np.pi * t), bump)
+    )
 
-    def guess(t):
-        return start + t[:, None] * (end - start) + np.sin(np.pi * t)[:, None] * bump
 
-    t = np.linspace(0, 1, 201)
-    path = guess(t)
+def first_guess(system, start, end):
+    """The bent line at constant speed."""
+    line, t = bent_line(start, end), np.linspace(0, 1, 201)
+    path = line(t)
     pieces = np.sqrt(system.power((path[1:] + path[:-1]) / 2, np.diff(path, axis=0)))
     arc = np.append(0, pieces.cumsum()) / pieces.sum()
+    return lambda s: line(np.interp(s, arc, t))
+
+
+def geodesic(system, start, end, rtol=1e-6):
+    """The cost and curve of the minimum below the bent line."""
     mesh = Elements(np.linspace(0, 1, 17))
-    coefficients = mesh.project(lambda s: guess(np.interp(s, arc, t)))
+    coefficients = mesh.project(first_guess(system, start, end))
     while mesh.count < 1000:
         mesh, coefficients = descend(system, mesh, coefficients, rtol / 100)
         power, weights = mesh.power(system, mesh.check, coefficients)

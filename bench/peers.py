@@ -7,6 +7,8 @@ from scipy.integrate import solve_bvp
 from scipy.interpolate import BSpline, CubicSpline
 from scipy.optimize import minimize
 
+from baseline import first_guess
+
 SECONDS_ALLOWED = 30
 
 
@@ -53,19 +55,12 @@ def acceleration(system, u, v):
         raise PeerFailed("diverged") from None
 
 
-def constant_speed_line(system, start, end, s):
-    t = np.linspace(0, 1, 401)
-    middles = start + (t[1:] + t[:-1])[:, None] / 2 * (end - start)
-    arc = np.append(0, np.sqrt(system.power(middles, np.tile(end - start, (400, 1)))).cumsum())
-    return start + np.interp(s, arc / arc[-1], t)[:, None] * (end - start)
-
-
-def fixed_step_relaxation(system, start, end, good_enough):
-    """The paper's method, with dr = ds^2 / 4, refined until `good_enough(curve)`."""
+def fixed_step_relaxation(system, start, end, intervals):
+    """The paper's method, with dr = ds^2 / 4, on grids that double from 50 up to `intervals`."""
     deadline = Deadline()
     s = np.linspace(0, 1, 51)
-    u = constant_speed_line(system, start, end, s)
-    while len(s) <= 801:
+    u = first_guess(system, start, end)(s)
+    while len(s) <= intervals + 1:
         n = len(s) - 1
         residual = np.array(np.inf)
         while np.abs(residual).max() > 1e-2:
@@ -76,8 +71,6 @@ def fixed_step_relaxation(system, start, end, good_enough):
                 raise PeerFailed("diverged")
             u[1:-1] += residual / (4 * n**2)
         curve = CubicSpline(s, u)
-        if good_enough(curve):
-            break
         s = np.linspace(0, 1, 2 * n + 1)
         u = curve(s)
     return curve
@@ -91,7 +84,7 @@ def boundary_value_problem(system, start, end, tolerance):
         return np.vstack([y[m:], acceleration(system, y[:m].T, y[m:].T).T])
 
     s = np.linspace(0, 1, 51)
-    u = constant_speed_line(system, start, end, s)
+    u = first_guess(system, start, end)(s)
     guess = np.vstack([u.T, np.gradient(u, s, axis=0).T])
     result = solve_bvp(
         slope,
@@ -126,7 +119,7 @@ class Autodiff:
         splines = BSpline(self.knots, np.eye(len(breaks) + 2), 3)
         value, slope = splines(s), splines(s, 1)
         sites = (self.knots[1:-3] + self.knots[2:-2] + self.knots[3:-1]) / 3
-        self.origin = constant_speed_line(system, start, end, sites)
+        self.origin = first_guess(system, start, end)(sites)
         stiffness = (slope.T * weights @ slope)[1:-1, 1:-1]
         self.whiten = np.pad(np.linalg.inv(np.linalg.cholesky(stiffness)).T, ((1, 1), (0, 0)))
 

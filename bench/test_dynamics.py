@@ -1,49 +1,31 @@
-"""The exact excess work: a small system against SciPy's stiff integrator, and large ones alone."""
+"""The exact excess work: a small system beside SciPy's LSODA, and large ones checked by its BDF."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import solve_ivp
 
 import leastwork as lw
+import scipy_dynamics
 
 DURATIONS = [1e-3, 1, 1e3, 1e6]
 
 
-def scipy_work(protocol, duration):
-    """LSODA on the lag of four Glauber spins on a square, with the exact Jacobian."""
-    states = np.arange(16)
-    spins = 2.0 * (states[:, None] >> np.arange(4) & 1) - 1
-    bonds = (spins[:, [0, 0, 1, 2]] * spins[:, [1, 2, 3, 3]]).sum(axis=1)
-    forces = np.c_[spins.sum(axis=1), bonds]
-    linked = np.isin(states ^ states[:, None], [1, 2, 4, 8])
-    scale = max(1, duration)  # keeps the unknowns near 1
-
-    def system(s):
-        pi = np.exp(forces @ protocol(s))
-        pi /= pi.sum()
-        rates = linked * pi[:, None] / (pi + pi[:, None])
-        drive = (forces - pi @ forces) @ protocol.velocity(s)
-        matrix = np.zeros((17, 17))
-        matrix[:16, :16] = duration * (rates - np.diag(rates.sum(axis=0)))
-        matrix[16, :16] = -drive
-        return matrix, np.append(-scale * pi * drive, 0)
-
-    def slopes(s, y):
-        matrix, source = system(s)
-        return matrix @ y + source
-
-    options = {"jac": lambda s, _: system(s)[0], "rtol": 3e-8, "atol": 3e-8}
-    return solve_ivp(slopes, (0, 1), np.zeros(17), "LSODA", **options).y[-1, -1] / scale
-
-
 def test_four_spins_against_scipy(benchmark, report, best_time):
+    """For each duration, LSODA runs at the loosest tolerance that gives the work to 1e-6."""
     model = lw.ising_lattice((2, 2), periodic=False, symmetry=False)
-    protocol = lw.geodesic(model, [-1, 1], [1, 1])
+    protocol = lw.geodesic(model, [-1, 1], [1, 1], starts=1)
     work = benchmark.pedantic(lw.exact_excess_work, (model, protocol, DURATIONS), rounds=10)
-    ours = benchmark.stats["min"]
-    theirs, expected = best_time(lambda: [scipy_work(protocol, t) for t in DURATIONS])
-    assert_allclose(work, expected, rtol=1e-6)
+    ours, theirs = benchmark.stats["min"], 0.0
+    square = scipy_dynamics.spins(4, [(0, 1), (0, 2), (1, 3), (2, 3)])
+    curve = scipy_dynamics.curve_of(protocol)
+    for duration, found in zip(DURATIONS, work, strict=True):
+        solve = partial(square.excess_work, curve, duration, "LSODA")
+        expected = solve(1e-11)
+        assert_allclose(found, expected, rtol=1e-6)
+        tolerance = next(t for t in np.logspace(-5, -10, 11) if abs(solve(t) / expected - 1) < 1e-6)
+        theirs += best_time(partial(solve, tolerance))[0]
     report(
         "four spins, exact work at four durations",
         f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms for LSODA: {theirs / ours:.0f} times",
@@ -53,18 +35,20 @@ def test_four_spins_against_scipy(benchmark, report, best_time):
 def chain():
     x = np.linspace(-3, 3, 1000)
     model = lw.diffusion_model(lambda x, c: 5 * (x * x - 1) ** 2 + 4 * (x - c) ** 2, x, ["c"])
-    return model, lw.linear_protocol(model, -1, 1)
+    reference = scipy_dynamics.diffusion(x, 5 * (x * x - 1) ** 2 + 4 * x * x, 8 * x)
+    return model, lw.linear_protocol(model, -1, 1), reference
 
 
 def lattice(symmetry):
     ramp = lw.linear_protocol(lw.ising_lattice((4, 4)), [-0.5, 0.5], [0.5, 0.5])
-    return lw.ising_lattice((4, 4), symmetry=symmetry), ramp
+    return lw.ising_lattice((4, 4), symmetry=symmetry), ramp, scipy_dynamics.torus(4)
 
 
 def plane():
+    """The potential separates, so the work is that of the motion along x."""
     x = np.linspace(-6, 7, 256)
     model = lw.diffusion_model(lambda x, y, c: ((x - c) ** 2 + y * y) / 2, (x, x), ["c"])
-    return model, lw.linear_protocol(model, 0, 1)
+    return model, lw.linear_protocol(model, 0, 1), scipy_dynamics.diffusion(x, x * x / 2, x)
 
 
 CASES = {
@@ -80,6 +64,9 @@ CASES = {
     "case", [pytest.param(c, marks=[pytest.mark.long] * (i > 1)) for i, c in enumerate(CASES)]
 )
 def test_large_systems(benchmark, report, case, duration):
-    work = benchmark.pedantic(lw.exact_excess_work, (*CASES[case](), duration), rounds=1)
-    assert work > 0
+    model, protocol, reference = CASES[case]()
+    work = benchmark.pedantic(lw.exact_excess_work, (model, protocol, duration), rounds=1)
+    tolerance = 1e-10 if duration < 1e3 else 1e-8  # rounding in the slopes grows with the duration
+    expected = reference.excess_work(scipy_dynamics.curve_of(protocol), duration, "BDF", tolerance)
+    assert_allclose(work, expected, rtol=1e-6)
     report(f"{case}, exact work at duration {duration:g}", f"{benchmark.stats['min']:.2f} s")

@@ -1,11 +1,13 @@
 """Geodesics to a relative 1e-6, beside the other ways of getting one.
 
-Every peer starts from the straight line at constant speed, and runs at the loosest of its own
-tolerances that reaches that accuracy. Its curve is then judged by its true cost.
+Every method gets one start, the same slightly bent line, and none uses symmetry. A peer runs at the
+loosest of its own tolerances that reaches that accuracy. Its curve is judged by its true cost,
+outside the timing.
 """
 
 import os
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -34,16 +36,15 @@ class Case:
     def reached(self, curve):
         return self.protocol(curve).cost < self.cost * (1 + 1e-6)
 
-    def verdict(self, solve, tolerances, ours):
+    def verdict(self, solve, tolerances, ours, best_time):
         for tolerance in tolerances:
-            began = time.perf_counter()
             try:
                 with np.errstate(all="ignore"):
-                    curve = solve(tolerance)
+                    seconds, curve = best_time(partial(solve, tolerance), 1)
             except peers.PeerFailed as failure:
                 return f"fails: {failure}"
-            seconds = time.perf_counter() - began
             if self.reached(curve):
+                seconds = min(seconds, best_time(partial(solve, tolerance), 2)[0])
                 return f"{seconds:.2f} s; {seconds / ours:.0f}x"
         found = self.protocol(curve)
         place = "on a saddle" if lw.saddle_index(self.model, found) else "short"
@@ -61,27 +62,33 @@ def one_cpu():
 
 @pytest.mark.usefixtures("one_cpu")
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_geodesic(benchmark, report, name):
+def test_geodesic(benchmark, report, best_time, name):
     case = Case(*PROBLEMS[name])
     problem = case.system, case.start, case.end
     controls, fixed = PROBLEMS[name][:2]
+    line = baseline.bent_line(case.start, case.end)(np.linspace(0, 1, 17))
     protocol = benchmark(
-        lambda: lw.geodesic(lw.spin_model(4, controls, fixed), case.start, case.end)
+        lambda: lw.geodesic(
+            lw.spin_model(4, controls, fixed, symmetry=False),
+            case.start,
+            case.end,
+            initial=line,
+            starts=1,
+        )
     )
     assert protocol.cost == pytest.approx(case.cost, rel=1e-6)
     ours = benchmark.stats["min"]
     report(f"{name}: leastwork", f"{ours * 1e3:.2f} ms")
 
     def compare(peer, solve, tolerances):
-        report(f"{name}: {peer}", case.verdict(solve, tolerances, ours))
+        report(f"{name}: {peer}", case.verdict(solve, tolerances, ours, best_time))
 
-    compare("NumPy Newton", lambda rtol: baseline.geodesic(*problem, rtol)[1], [1e-6])
+    if name != "five controls":  # test_small.py has that one
+        compare("NumPy Newton", lambda rtol: baseline.geodesic(*problem, rtol)[1], [1e-6])
     compare(
-        "fixed-step relaxation", lambda _: peers.fixed_step_relaxation(*problem, case.reached), [0]
+        "fixed-step relaxation", partial(peers.fixed_step_relaxation, *problem), [200, 400, 800]
     )
-    compare(
-        "solve_bvp", lambda tol: peers.boundary_value_problem(*problem, tol), [1e-1, 1e-2, 1e-3]
-    )
+    compare("solve_bvp", partial(peers.boundary_value_problem, *problem), [1e-1, 1e-2, 1e-3])
     try:
         began = time.perf_counter()
         autodiff = peers.Autodiff(*problem)

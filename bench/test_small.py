@@ -12,23 +12,28 @@ import leastwork as lw
 COST = 34.284966
 
 
-def build_and_solve(**options):
-    return lw.geodesic(
-        lw.spin_model(4, baseline.FIVE_CONTROLS, **options), baseline.START, baseline.END
-    )
+def build_and_solve(symmetry, **options):
+    model = lw.spin_model(4, baseline.FIVE_CONTROLS, symmetry=symmetry)
+    return lw.geodesic(model, baseline.START, baseline.END, **options)
 
 
-@pytest.mark.parametrize("symmetry", [True, False])
-def test_five_control_geodesic(benchmark, report, best_time, symmetry):
-    """Both sides build their model inside the timing."""
+def test_five_control_geodesic(benchmark, report, best_time):
+    """Like for like: all 16 states, one and the same start, and the model built in the timing."""
+    line = baseline.bent_line(baseline.START, baseline.END)(np.linspace(0, 1, 17))
     theirs, cost = best_time(baseline.five_control_solve, 5)
-    protocol = benchmark(build_and_solve, symmetry=symmetry)
+    protocol = benchmark(build_and_solve, False, initial=line, starts=1)
     assert [cost, protocol.cost] == pytest.approx([COST, COST], rel=1e-6)
     ours = benchmark.stats["min"]
     report(
-        f"five-control geodesic, symmetry={symmetry}",
+        "five-control geodesic",
         f"{ours * 1e3:.2f} ms; NumPy Newton {theirs * 1e3:.0f} ms; {theirs / ours:.0f}x",
     )
+
+
+@pytest.mark.parametrize("starts", [1, "auto"])
+def test_five_control_geodesic_with_lumping(benchmark, report, starts):
+    assert benchmark(build_and_solve, True, starts=starts).cost == pytest.approx(COST, rel=1e-6)
+    report(f"five-control geodesic, lumped, {starts=}", f"{benchmark.stats['min'] * 1e3:.2f} ms")
 
 
 @pytest.mark.parametrize("symmetry", [True, False])
@@ -48,7 +53,9 @@ def test_friction_on_10000_points(benchmark, report, best_time, symmetry):
 
 
 def test_one_friction_call(benchmark, report):
-    benchmark(lw.friction, lw.spin_model(4, baseline.FIVE_CONTROLS), baseline.START)
+    zeta = benchmark(lw.friction, lw.spin_model(4, baseline.FIVE_CONTROLS), baseline.START)
+    expected = baseline.Spins(4, baseline.FIVE_CONTROLS).friction(baseline.START[None])[0]
+    np.testing.assert_allclose(zeta, expected, rtol=1e-9)
     report("one five-control friction call", f"{benchmark.stats['min'] * 1e6:.1f} us")
 
 

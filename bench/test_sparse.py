@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from scipy.special import softmax
 
 import leastwork as lw
+import oracle
 
 POINT = np.array([0.3, -0.2])
 
@@ -81,13 +83,26 @@ def test_geodesic_on_a_chain(benchmark, report, n):
     x = np.linspace(-3, 3, n)
     edges = np.c_[: n - 1, 1:n]
     controls = {"pull": x, "stiffness": -x * x / 2}
-    model = lw.jump_model(4 * (x * x - 1) ** 2, edges, controls, rates="arrhenius")
-    benchmark.pedantic(lw.geodesic, (model, [-6, 4], [6, 4]), rounds=3, warmup_rounds=1)
+    energies, forces = 4 * (x * x - 1) ** 2, np.column_stack(list(controls.values()))
+    problem = lw.jump_model(energies, edges, controls, rates="arrhenius"), [-6, 4], [6, 4]
+    protocol = benchmark.pedantic(lw.geodesic, problem, {"starts": 1}, rounds=3, warmup_rounds=1)
+
+    def friction(u):
+        """On a chain, the flux through an edge is the sum of the sources on its lighter side."""
+        pi = softmax(forces @ u - energies)
+        source = pi[:, None] * (forces - pi @ forces)
+        left, right = source.cumsum(axis=0)[:-1], -source[::-1].cumsum(axis=0)[-2::-1]
+        flux = np.where(pi.cumsum()[:-1, None] < 0.5, left, right)
+        root = np.sqrt(pi) + 1e-150  # the tails underflow
+        return (flux.T / (root[1:] * root[:-1])) @ flux
+
+    tighter = lw.geodesic(*problem, starts=1, rtol=1e-8)
+    assert_allclose(protocol.cost, oracle.cost(friction, tighter), rtol=1e-6)
     report(f"chain of {n} states, geodesic", f"{benchmark.stats['min'] * 1e3:.1f} ms")
 
 
 def test_dense_solver_on_thousands_of_states(benchmark, report):
     model = grid_model(45, "dense")
     zeta = benchmark.pedantic(lw.friction, (model, POINT), rounds=2)
-    assert_allclose(zeta, lw.friction(grid_model(45), POINT), atol=1e-11 * zeta.max())
+    assert_allclose(zeta, scipy_friction(45)(POINT), atol=1e-11 * zeta.max())
     report("dense LU of 2025 states, friction", f"{benchmark.stats['min'] * 1e3:.0f} ms")
